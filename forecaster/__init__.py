@@ -1,0 +1,1 @@
+"""Streaming forecasts of discussion size, with intervals, from a Hawkes process."""
