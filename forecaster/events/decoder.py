@@ -1,0 +1,87 @@
+"""From a record with the producer's field names to an event."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from forecaster.errors import InputError
+from forecaster.events import reddit
+from forecaster.events.event import Event
+from forecaster.events.ids import parse_id
+from forecaster.events.records import parse_exactly, parse_record
+from forecaster.events.rejection import Rejected, shorten
+from forecaster.events.times import parse_time
+
+PRESETS = {"reddit": reddit.FIELDS}
+
+
+class Decoder:
+    """Reads events. `fields` maps our names to the producer's, dotted where nested, and overrides the preset's.
+
+    >>> Decoder({"thread_id": "link.id"}).decode(b'{"link": {"id": 7}, "ts": 9.5}')
+    Event(thread_id='7', ts=9.5, event_id=None, parent_id=None, thread_ts=None)
+    """
+
+    def __init__(
+        self, fields: Mapping[str, str] | None = None, preset: str | None = None, date_order: str | None = None
+    ) -> None:
+        self.fields = dict(fields or {})
+        for name in self.fields:
+            if name not in Event._fields:
+                raise InputError(f"{name!r} is not a field of an event; the fields are {', '.join(Event._fields)}")
+        if preset is not None and preset not in PRESETS:
+            raise InputError(f"there is no preset {preset!r}; choose from {', '.join(PRESETS)}")
+        theirs = PRESETS.get(preset or "", {}) | self.fields
+        self._reddit = preset == "reddit"
+        self._date_order = date_order
+        # The producer's names, in the order of `Event`.
+        self.names = tuple(theirs.get(name, name) for name in Event._fields)
+        # A Reddit submission has no link_id: its own id names the thread.
+        self.required = (self.names[2 if self._reddit else 0], self.names[1])
+        self._nested = any("." in name for name in self.names)
+
+    def decode(self, value: bytes | None) -> Event:
+        """The event in one JSON record. Raises only `Rejected`, whatever the bytes."""
+        record = parse_record(value)
+        try:
+            return self.build(self._pick(record))
+        except Rejected as rejection:
+            if value and rejection.reason == "bad_id":
+                # The fast parser may itself have rounded an integer beyond 64 bits.
+                return self.build(self._pick(parse_exactly(value)))
+            if rejection.reason == "missing_field":
+                raise Rejected(rejection.reason, f"{rejection}; the record has {shorten(list(record))}") from None
+            raise
+
+    def build(self, values: Iterable[object]) -> Event:
+        """The event with these raw values, one for each of `names`."""
+        thread, ts, own, parent, thread_ts = values
+        thread_name, ts_name, own_name, parent_name, thread_ts_name = self.names
+        thread = parse_id(thread, thread_name)
+        own = parse_id(own, own_name)
+        parent = parse_id(parent, parent_name)
+        if self._reddit:
+            thread, own, parent = reddit.resolve(thread, own, parent)
+        ts = parse_time(ts, ts_name, self._date_order)
+        if thread is None or ts is None:
+            raise Rejected("missing_field", f"{thread_name if thread is None else ts_name} is missing or empty")
+        if thread_ts is not None:
+            thread_ts = parse_time(thread_ts, thread_ts_name, self._date_order)
+        # Skips the named tuple's constructor, which is written in Python and costs a tenth of a decode.
+        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts))
+
+    def names_thread(self, key: bytes | None, thread_id: str) -> bool:
+        """Whether this Kafka key is that thread's id."""
+        name = thread_id.encode()
+        return key == name or (self._reddit and key == reddit.POST.encode() + name)
+
+    def _pick(self, record: dict[str, Any]) -> Iterable[object]:
+        return [_follow(record, name) for name in self.names] if self._nested else map(record.get, self.names)
+
+
+def _follow(record: dict[str, Any], path: str) -> object:
+    """The value at a dotted path. A flattened record has the whole path as one key."""
+    if path in record:
+        return record[path]
+    first, _, rest = path.partition(".")
+    inner = record.get(first)
+    return _follow(inner, rest) if type(inner) is dict else None

@@ -1,0 +1,52 @@
+"""Ids as text, whatever a database, a data frame or a spreadsheet made of them."""
+
+import re
+
+from forecaster.events.rejection import MAX_ID_BYTES, Rejected, shorten
+
+_EXACT_BELOW = 2**53
+_WHOLE = re.compile(r"-?[0-9]+\.0+")
+# A point or a plus sign is required, because 12e345 is an ordinary hexadecimal or base-36 id.
+_EXPONENT = re.compile(r"-?[0-9](?:[.,][0-9]+[eE]\+?|[eE]\+)[0-9]+")
+_ROUNDED = "has been through a float and may have lost digits; export the ids as text"
+
+
+def parse_id(value: object, field: str) -> str | None:
+    """The id as text, or None if it is empty. An id that this returns parses to itself.
+
+    >>> [parse_id(value, "id") for value in (" c7 ", "007", 3, 3.0, "3.0", "")]
+    ['c7', '007', '3', '3', '3', None]
+    """
+    if type(value) is str:
+        if value.isalnum() and len(value) <= MAX_ID_BYTES // 4:
+            return value
+        return _from_text(value.strip(), field)
+    if value is None:
+        return None
+    if type(value) is int:
+        return str(value)
+    if type(value) is float and value.is_integer():
+        if abs(value) >= _EXACT_BELOW:
+            raise _bad(field, value, _ROUNDED)
+        return str(int(value))
+    raise _bad(field, value, "is neither a string nor an integer")
+
+
+def _from_text(text: str, field: str) -> str | None:
+    try:
+        size = len(text.encode())
+    except UnicodeEncodeError:
+        cause = "is not valid Unicode; for a file that is not UTF-8, give its --encoding, such as cp1252"
+        raise _bad(field, text, cause) from None
+    if size > MAX_ID_BYTES:
+        raise _bad(field, text, f"is longer than {MAX_ID_BYTES} bytes")
+    if "." in text or "+" in text:
+        if _WHOLE.fullmatch(text):
+            return parse_id(float(text), field)
+        if _EXPONENT.fullmatch(text):
+            raise _bad(field, text, _ROUNDED)
+    return text or None
+
+
+def _bad(field: str, value: object, cause: str) -> Rejected:
+    return Rejected("bad_id", f"{field} {shorten(value)} {cause}")

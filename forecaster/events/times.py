@@ -1,0 +1,91 @@
+"""Event times as Unix seconds, from numbers in any unit and from dates."""
+
+import re
+from datetime import UTC, datetime
+
+from forecaster.events.dates import parse_date
+from forecaster.events.rejection import Rejected, shorten
+
+
+# The year 5138 in seconds and 1973 in milliseconds, so the units of real times do not overlap.
+_SECONDS_BELOW = 1e11
+_NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?P<exponent>[eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"-?[1-9][0-9]{0,2}(?P<mark>[,. '’\xa0\u202f])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?:(?!(?P=mark))[.,][0-9]+)?"
+)
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
+_EITHER_COMMA = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
+_COMPACT = re.compile(r"(199[0-9]|20[0-9]{2})([0-9]{2})([0-9]{2})(?:([0-9]{2})([0-9]{2})(?:([0-9]{2})([0-9]{3})?)?)?")
+
+
+def parse_time(value: object, field: str, date_order: str | None = None) -> float | None:
+    """Unix seconds, or None if the value is empty.
+
+    >>> [parse_time(value, "ts") for value in (9.5, "1700000000", 1700000000500, "2023-11-14T22:13:20Z")]
+    [9.5, 1700000000.0, 1700000000.5, 1700000000.0]
+    """
+    # Nearly every time is seconds since 1973, which needs none of the checks below.
+    try:
+        if 1e8 <= (seconds := float(value)) < _SECONDS_BELOW and (type(value) is not str or "+" not in value):  # type: ignore[arg-type]
+            return seconds
+    except (TypeError, ValueError):
+        pass
+    try:
+        if type(value) is str:
+            return _from_text(value.strip(), date_order)
+        if type(value) is int or type(value) is float:
+            return _from_number(value)
+        if value is not None:
+            raise ValueError("is neither a number nor a date")
+    except ValueError as error:
+        raise Rejected("bad_time", f"{field} {shorten(value)} {error}") from None
+    return None
+
+
+def _from_text(text: str, date_order: str | None) -> float | None:
+    if not text:
+        return None
+    if len(text) > 64:
+        raise ValueError("is too long to be a time")
+    if match := _NUMBER.fullmatch(text):
+        if text.isdigit():
+            return _from_number(int(text))
+        number = float(text)
+        if match["exponent"] and number >= 1e9 and len(match["digits"].replace(".", "")) < 10:
+            raise ValueError("has lost digits, as in a spreadsheet; export the times in full")
+        return _from_number(number)
+    if _EITHER_COMMA.fullmatch(text):
+        raise ValueError("is ambiguous; write it with a decimal point and no thousands separator")
+    if match := _GROUPED.fullmatch(text):
+        return _from_text(text.replace(match["mark"], "").replace(",", "."), date_order)
+    if _DECIMAL_COMMA.fullmatch(text):
+        return _from_number(float(text.replace(",", ".")))
+    seconds = parse_date(text, date_order).timestamp()
+    if not 0 <= seconds < _SECONDS_BELOW:
+        raise ValueError("is outside the years 1970 to 5137")
+    return seconds
+
+
+def _from_number(number: float) -> float:
+    size = abs(number)
+    # As Unix times, these digits would fall in the 1970s or after 2600.
+    if 1e7 < size < 1e17 and (date := _compact_date(int(number))):
+        if size >= _SECONDS_BELOW:
+            return date.timestamp() + number % 1
+        if type(number) is int:
+            raise ValueError(f"may be a date or seconds; write {date:%Y-%m-%d} or {number}.0")
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if abs(seconds := number / per_second) < _SECONDS_BELOW:
+            return seconds
+    raise ValueError("is not a Unix time in seconds, milliseconds, microseconds or nanoseconds")
+
+
+def _compact_date(digits: int) -> datetime | None:
+    """The date that YYYYMMDD[hhmm[ss[fff]]] spells, if any."""
+    if not (match := _COMPACT.fullmatch(str(digits))):
+        return None
+    year, month, day, hour, minute, second, milli = map(int, match.groups("0"))
+    try:
+        return datetime(year, month, day, hour, minute, second, milli * 1000, UTC)
+    except ValueError:
+        return None
