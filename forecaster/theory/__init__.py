@@ -1,0 +1,1 @@
+"""The Hawkes process as a branching process: count distributions from generating functions."""

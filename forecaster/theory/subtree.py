@@ -1,0 +1,163 @@
+"""G(t; x), the PGF of the size of a comment's subtree at age t, the comment included.
+
+The paper's equation is G(t) = x exp(ξ ∫ φ(u) (G(t - u) - 1) du). Everything here works with G - 1 and log x, because a
+large count is decided by x so close to 1 that G itself would round away what matters.
+"""
+
+import math
+
+import numpy as np
+
+from forecaster.compiled import Complexes, Floats, compiled
+from forecaster.errors import InputError
+from forecaster.theory import circles
+from forecaster.theory.mesh import Mesh
+from forecaster.theory.pieces import Pieces
+
+MAX_MEAN = 1e12
+
+# The mesh must resolve G on every circle. Frequencies near zero decide large counts, which need the most digits.
+_PROBES = np.pi * 0.25 ** np.arange(20) * (1j - 0.05)
+_PROBE_TOLERANCE = np.maximum(3e-5 * np.abs(_PROBES) ** 0.5, 3e-7)
+
+
+class Subtrees:
+    """G on a mesh of ages, for one kernel and branching number."""
+
+    def __init__(self, mesh: Mesh, convolution: Floats, branching: float) -> None:
+        self.mesh = mesh
+        self._convolution = convolution
+        self._branching = float(branching)
+        self._blocks: dict[tuple[int, int], Complexes] = {}
+        matrix = branching * convolution
+        self.mean = mesh.renew(matrix, np.ones(len(matrix)))
+        self.square = mesh.renew(matrix, self.mean**2)
+
+    @classmethod
+    def adapted(cls, kernel: Pieces, branching: float, detail: float, last: float) -> "Subtrees":
+        """G up to age `last`, on a mesh fine enough for a count of a million."""
+        # Each generation multiplies the mean by ξ, so n generations within `last` bound it from below.
+        tried: list[Subtrees] = []
+
+        def solve(mesh: Mesh) -> Complexes:
+            with np.errstate(all="ignore"):
+                tried[:] = [cls(mesh, mesh.convolution(kernel), branching)]
+            return np.column_stack([tried[0].mean, _march(tried[0]._convolution, mesh.degree, branching, _PROBES)])
+
+        Mesh.adapted(solve, detail, last, np.append(_PROBE_TOLERANCE[-1], _PROBE_TOLERANCE))
+        return tried[0]
+
+    def at(self, log_x: Complexes) -> Complexes:
+        """G - 1 as (ages, points), for |x| ≤ 1."""
+        excess = _march(self._convolution, self.mesh.degree, self._branching, log_x)
+        if not np.isfinite(excess).all():
+            raise InputError("the subtree's generating function is beyond the supported range at these parameters")
+        return excess
+
+    def block(self, level: int, block: int) -> Complexes:
+        """G - 1 at one block of the inversion's nodes, solved once."""
+        if (level, block) not in self._blocks:
+            self._blocks[level, block] = self.at(circles.nodes(level, block))
+        return self._blocks[level, block]
+
+
+def borel(branching: float, log_x: Complexes) -> Complexes:
+    """G - 1 at infinite age, where G = x exp(ξ (G - 1)) whatever the kernel.
+
+    >>> round(-borel(2.0, np.array([0j]))[0].real.item(), 4)  # the chance that a subtree never ends
+    0.7968
+    """
+    # Newton's method from G = 0 finds the root inside the unit disc. It only halves the error at ξ = 1, x = 1.
+    log_g = log_x - branching
+    for _ in range(60):
+        excess = np.expm1(log_g)
+        slope = 1 - branching - branching * excess
+        step = (log_g - branching * excess - log_x) / np.where(slope == 0, 1, slope)
+        log_g = log_g - step
+        if (np.abs(step) <= 1e-10 * np.abs(log_g)).all():
+            break
+    return np.expm1(log_g)
+
+
+def borel_moments(branching: float) -> tuple[float, float]:
+    """The mean and mean square of a subtree's final size."""
+    return (1 / (1 - branching), 1 / (1 - branching) ** 3) if branching < 1 else (math.inf, math.inf)
+
+
+@compiled
+def _expm1(z: complex) -> complex:
+    grown, sine, cosine = math.expm1(z.real), math.sin(z.imag / 2), math.cos(z.imag / 2)
+    return complex(grown - 2 * (grown + 1) * sine * sine, 2 * (grown + 1) * sine * cosine)
+
+
+@compiled
+def _eliminate(system: Complexes) -> None:
+    """Solve an augmented linear system in place, leaving the solution in its last column."""
+    size = len(system)
+    for column in range(size):
+        pivot, largest = column, 0.0
+        for row in range(column, size):
+            magnitude = abs(system[row, column].real) + abs(system[row, column].imag)
+            if magnitude > largest:
+                pivot, largest = row, magnitude
+        head = system[pivot, column]
+        inverse = head.conjugate() * (1 / (head.real * head.real + head.imag * head.imag))
+        for k in range(column, size + 1):
+            swapped = system[pivot, k]
+            system[pivot, k] = system[column, k]
+            system[column, k] = swapped * inverse
+        for row in range(column + 1, size):
+            factor = system[row, column]
+            for k in range(column + 1, size + 1):
+                system[row, k] -= factor * system[column, k]
+    for column in range(size - 1, 0, -1):
+        for row in range(column):
+            system[row, size] -= system[row, column] * system[column, size]
+
+
+@compiled
+def _march(convolution: Floats, degree: int, branching: float, log_x: Complexes) -> Complexes:
+    """G - 1 by Newton's method for log G on one panel after another; NaN from where it does not converge."""
+    size = len(convolution)
+    out = np.empty((size, len(log_x)), np.complex128)
+    real, imag = np.empty(size), np.empty(size)
+    known, log_g = np.empty(degree, np.complex128), np.empty(degree, np.complex128)
+    excess, system = np.empty(degree, np.complex128), np.empty((degree, degree + 1), np.complex128)
+    for point in range(len(log_x)):
+        latest = log_x[point]
+        out[0, point] = _expm1(latest)
+        real[0], imag[0] = out[0, point].real, out[0, point].imag
+        for start in range(1, size, degree):
+            for i in range(degree):
+                past_real, past_imag = 0.0, 0.0
+                for j in range(start):
+                    past_real += convolution[start + i, j] * real[j]
+                    past_imag += convolution[start + i, j] * imag[j]
+                known[i] = log_x[point] + complex(branching * past_real, branching * past_imag)
+                log_g[i], excess[i] = latest, out[start - 1, point]
+            converged = False
+            for _ in range(30):
+                for i in range(degree):
+                    residual = known[i] - log_g[i]
+                    for j in range(degree):
+                        weight = branching * convolution[start + i, start + j]
+                        residual += weight * excess[j]
+                        system[i, j] = -weight * (1 + excess[j])
+                    system[i, i] += 1
+                    system[i, degree] = residual
+                _eliminate(system)
+                change, scale = 0.0, 0.0
+                for i in range(degree):
+                    log_g[i] += system[i, degree]
+                    excess[i] = _expm1(log_g[i])
+                    change += abs(system[i, degree].real) + abs(system[i, degree].imag)
+                    scale += abs(excess[i].real) + abs(excess[i].imag)
+                # Convergence is quadratic, so the error left is about the square of this.
+                converged = change <= 1e-6 * scale < math.inf
+                if converged:
+                    break
+            latest = log_g[degree - 1]
+            for i in range(degree):
+                value = excess[i] if converged else complex(math.nan, math.nan)
+                out[start + i, point], real[start + i], imag[start + i] = value, value.real, value.imag
+    return out
