@@ -20,7 +20,7 @@ def parse_id(value: object, field: str) -> str | None:
     if type(value) is str:
         if value.isalnum() and len(value) <= MAX_ID_BYTES // 4:
             return value
-        return _from_text(value.strip(), field)
+        return _from_text(value.strip(), field) if value else None
     if value is None:
         return None
     if type(value) is int:

@@ -14,6 +14,8 @@ from forecaster.events.rejection import MAX_RECORD_BYTES, shorten
 
 _DELIMITERS = ",\t;|"
 _HEADER_WITHIN = 50
+# The years 2000 to 2049 as a spreadsheet counts days. Seconds that count from zero do not all fall in this range.
+_SERIAL_FROM, _SERIAL_BELOW = 36526, 54789
 # A table has no null, so each exporter has a word for it.
 _NULLS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "-"})
 
@@ -26,7 +28,7 @@ def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator
     width = len(header)
     pick = itemgetter(*(_column(header, name, top) for name in decoder.names))
     rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    done = 0
+    done, serial = 0, None
     try:
         for row in rows:
             try:
@@ -35,15 +37,24 @@ def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator
                 values = pick([*row, None])
                 if not _NULLS.isdisjoint(values):
                     values = [None if value in _NULLS else value for value in values]
-                yield decoder.build(values)
+                event = decoder.build(values)
+                if serial is not False:
+                    serial = _SERIAL_FROM <= event.ts < _SERIAL_BELOW
+                yield event
             except InputError as error:
                 # Joined files repeat their header.
                 if not is_blank("".join(row)) and list(map(_plain, row)) != list(map(_plain, header)):
-                    raise InputError(f"line {top + done + 1}: {error}") from None
+                    cells = delimiter.join(row)
+                    raise InputError(f"line {top + done + 1}: {error}; the row is {shorten(cells)}") from None
             done = rows.line_num
     except csv.Error as error:
         cause = f"a quote is misplaced or left open, or a cell is longer than {MAX_RECORD_BYTES} characters ({error})"
         raise InputError(f"line {top + done + 1}: {cause}") from None
+    if serial:
+        raise InputError(
+            f"line {top + 1}: every {decoder.names[1]} looks like a spreadsheet's day number; "
+            "format the column as yyyy-mm-dd hh:mm:ss or, if these are seconds, count them from zero"
+        )
 
 
 def _find_header(lines: Iterator[str], skipped: int, required: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -54,12 +65,14 @@ def _find_header(lines: Iterator[str], skipped: int, required: Sequence[str]) ->
             delimiters = declared[1] + _DELIMITERS
             continue
         first = first or line.strip()
+        if re.match(r"\[\s*(\{|$)", first):
+            raise InputError(f"line {number}: this is a JSON array; give one object a line, as jq -c '.[]' does")
         for delimiter in delimiters:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             if wanted <= set(map(_plain, cells)):
                 return number, delimiter, cells
-    if re.match(r"\[\s*(\{|$)", first):
-        raise InputError(f"line {skipped + 1}: this is a JSON array; give one object a line, as jq -c '.[]' does")
+        if line.startswith('{"'):
+            raise InputError(f"line {skipped + 1}: {shorten(first)} is not a JSON object; remove it")
     raise InputError(
         f"line {skipped + 1}: no header names the columns {' and '.join(required)}; the file begins {shorten(first)}. "
         "Give other names with --fields or --preset"

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from forecaster.events.dates import parse_date
 from forecaster.events.rejection import Rejected, shorten
 
-
 # The year 5138 in seconds and 1973 in milliseconds, so the units of real times do not overlap.
 _SECONDS_BELOW = 1e11
 _NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?P<exponent>[eE][+-]?[0-9]+)?")
@@ -24,12 +23,13 @@ def parse_time(value: object, field: str, date_order: str | None = None) -> floa
     >>> [parse_time(value, "ts") for value in (9.5, "1700000000", 1700000000500, "2023-11-14T22:13:20Z")]
     [9.5, 1700000000.0, 1700000000.5, 1700000000.0]
     """
-    # Nearly every time is seconds since 1973, which needs none of the checks below.
-    try:
-        if 1e8 <= (seconds := float(value)) < _SECONDS_BELOW and (type(value) is not str or "+" not in value):  # type: ignore[arg-type]
-            return seconds
-    except (TypeError, ValueError):
-        pass
+    # Nearly every time is small, or recent in seconds or milliseconds, and so cannot be the digits of a date.
+    if type(value) is float or type(value) is int or (type(value) is str and value.replace(".", "", 1).isdecimal()):
+        number = float(value)
+        if 1e8 <= number < _SECONDS_BELOW or 0 <= number < 1e7:
+            return number
+        if 1e12 <= number < 1e13:
+            return number / 1e3
     try:
         if type(value) is str:
             return _from_text(value.strip(), date_order)

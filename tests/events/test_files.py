@@ -1,0 +1,146 @@
+import gzip
+import io
+from types import SimpleNamespace
+
+import pytest
+import zstandard
+
+from forecaster.errors import InputError
+from forecaster.events import Decoder, Event, encode, read_events
+
+EVENTS = [Event("é", 1.0, "é"), Event("é", 2.5, "3", "é")]
+HEADER = "thread_id,event_id,parent_id,ts\n"
+CSV = HEADER + "é,é,,1\né,3,é,2.5\n"
+JSONL = "".join(encode(event).decode() + "\n" for event in EVENTS)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*contents, decoder=None, encoding=None):
+        paths = [tmp_path / f"file{number}" for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return list(read_events(list(map(str, paths)), decoder or Decoder(), encoding))
+
+    return read
+
+
+def long_window_zstd(data):
+    parameters = zstandard.ZstdCompressionParameters(window_log=31, hash_log=10, chain_log=10)
+    frame = zstandard.ZstdCompressor(compression_params=parameters).compressobj()
+    return frame.compress(data) + frame.flush()
+
+
+TABLES = {
+    "clean": CSV,
+    "tabs": CSV.replace(",", "\t"),
+    "semicolons and decimal commas": CSV.replace(",", ";").replace(".", ","),
+    "declared separator": "sep=:\n" + CSV.replace(",", ":"),
+    "title rows": "Export of 2024,,,\n\n# thread_id is the post\n" + CSV,
+    "header case and spacing": CSV.replace(HEADER, "Thread ID, eventId ,PARENT_ID,TS\n"),
+    "blank rows": CSV.replace("1\n", "1\n\n,,,\n  \n") + "\x1a",
+    "ragged rows": "ts,thread_id,event_id,parent_id\n1,é,é\n2.5,é,3,é,,\n",
+    "index column and float ids": "," + HEADER + "0,é,é,,1\n1,é,3.0,é,2.5\n",
+    "word for null": CSV.replace(",,", ",NA,"),
+    "repeated header": CSV.replace("1\n", "1\n\ufeff" + HEADER),
+    "unread column twice": "x,x," + CSV.replace("\né", '\n"a,\nb",,é'),
+    "long text": "body," + CSV.replace("\né", f"\n{'x' * 200_000},é"),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_table_as_people_save_it_gives_the_clean_events(read, name):
+    assert read(TABLES[name]) == EVENTS
+
+
+@pytest.mark.parametrize("text", [CSV, JSONL], ids=["csv", "jsonl"])
+class TestEitherFormat:
+    @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+    def test_unicode_encoding_is_detected(self, read, text, encoding):
+        assert read(text.encode(encoding)) == EVENTS
+
+    @pytest.mark.parametrize("end", ["\r\n", "\r", "\n\n"])
+    def test_any_line_end_is_read_and_the_last_is_optional(self, read, text, end):
+        assert read(end + text.strip().replace("\n", end)) == EVENTS
+
+    def test_code_page_is_refused_until_named(self, read, text):
+        with pytest.raises(InputError, match=r"line [12]: thread_id .* --encoding"):
+            read(text.encode("cp1252"))
+        assert read(text.encode("cp1252"), encoding="cp1252") == EVENTS
+
+    @pytest.mark.parametrize("compress", [gzip.compress, zstandard.compress, long_window_zstd])
+    def test_archive_of_several_frames_is_read_whole_and_refused_when_cut(self, read, text, compress):
+        archive = compress(text.encode()[:40]) + compress(text.encode()[40:])
+        assert read(archive) == EVENTS
+        with pytest.raises(InputError, match="truncated"):
+            read(archive[:-3])
+
+
+def test_rows_across_chunks_are_read_in_file_order(read):
+    events = [Event(f"é{number}", 20_000.0 - number) for number in range(20_000)]
+    text = "thread_id,ts\r\n" + "".join(f"{event.thread_id},{event.ts}\r\n" for event in events)
+    assert read(gzip.compress(text.encode()), text, JSONL) == events + events + EVENTS
+
+
+def test_stray_byte_in_an_unread_column_is_harmless(read):
+    assert read(b"thread_id,ts,body\nt,1,caf\xe9\n") == [Event("t", 1.0)]
+
+
+def test_reddit_submissions_and_comments_join_from_separate_tables(read):
+    posts, comments = "id,created_utc\nab,1\n", "id,link_id,parent_id,created_utc\nx,t3_ab,t3_ab,2\n"
+    events = read(posts, comments, decoder=Decoder(preset="reddit"))
+    assert events == [Event("ab", 1.0, "ab"), Event("ab", 2.0, "t1_x", "ab")]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (" \n", "the file is empty"),
+        (HEADER, "there is a header but no events"),
+        ("link,created\n1,2\n", "line 1: no header names the columns thread_id and ts.*--fields"),
+        ("thread_id,ts,ts\n1,2,3\n", "line 1: columns 2 and 3 are both ts"),
+        ('\nTitle\nthread_id,ts,body\nt,1,"a\nb"\n\nt,soon,c\n', "line 7: ts 'soon' is not a time"),
+        (CSV + "t,c,p,1,5\n", "line 4: the row has 5 cells"),
+        (CSV + "t,c\n", "line 4: ts is missing"),
+        (CSV + 't,"c,p,1\nt,d,p,2\n', "line 4: a quote is misplaced or left open"),
+        (CSV + "1.23E+18,c,p,1\n", "line 4: thread_id .* lost digits"),
+        ("thread_id,ts\nt,45293.12\nt,45294.5\n", "line 2: every ts looks like a spreadsheet's day number"),
+        (JSONL + '\n{"thread_id": ', "line 4: .* not one JSON object"),
+        ('{"id": 1}', r"line 1: thread_id is missing.*\['id'\].*--fields"),
+        ("// export\n" + JSONL, "line 1: '// export' is not a JSON object"),
+        ('[\n{"thread_id": 1, "ts": 1}\n]', "line 1: this is a JSON array"),
+        (b"PK\x03\x04rest", "this is a zip archive"),
+        (b"\x1f\x8bnot gzip at all", "the archive is damaged"),
+        (CSV.encode("utf-16")[:-1], "the text is not valid utf-16"),
+    ],
+)
+def test_bad_file_stops_with_its_name_line_and_cause(read, content, message):
+    with pytest.raises(InputError, match=f"file1: {message}"):
+        read(CSV, content)
+
+
+def test_seconds_that_pass_through_the_range_of_day_numbers_are_read(read):
+    assert [event.ts for event in read("thread_id,ts\nt,45293.5\nt,0\nt,45294\n")] == [45293.5, 0, 45294]
+
+
+def test_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"absent\.csv: No such file"):
+        list(read_events([str(tmp_path / "absent.csv")], Decoder()))
+
+
+def test_unknown_encoding_is_refused(read):
+    with pytest.raises(InputError, match="no text encoding 'hex'"):
+        read(CSV, encoding="hex")
+
+
+def test_mapped_field_that_no_event_has_is_reported(read):
+    with pytest.raises(InputError, match="parent_id=parnet"):
+        read(CSV, JSONL, decoder=Decoder({"parent_id": "parnet", "event_id": "event_id"}))
+
+
+def test_huge_line_on_standard_input_is_refused_before_it_is_read_whole(monkeypatch):
+    stream = io.BytesIO(CSV.encode() + b"x" * (8 << 20))
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=stream))
+    with pytest.raises(InputError, match="standard input: line 4: longer than 1048576 bytes"):
+        list(read_events(["-"], Decoder()))
+    assert stream.tell() < 2 << 20
