@@ -30,7 +30,7 @@ DONE, OUT_OF_RANGE = -1, -2  # in place of a missing table's number
 def nodes(level: int, block: int) -> Complexes:
     """log x at one block of one circle."""
     frequencies = np.arange(block * BLOCK, (block + 1) * BLOCK) + 0.5
-    return (2j * np.pi * frequencies - DAMPING) / (2 * BLOCK << level)
+    return np.asarray((2j * np.pi * frequencies - DAMPING) / (2 * BLOCK << level), np.complex128)
 
 
 def _filters() -> Floats:
@@ -172,7 +172,8 @@ def invert(
         floor = _lower_bound(weight, summary, b, FLOOR_DEVIATIONS)
         for j in range(size):
             bracket[j, 0], bracket[j, 1], bracket[j, 2], bracket[j, 3] = 0.0, p_zero, math.inf, 1.0
-        held, filled = -1, 0  # the level in `spectra`, and its number of blocks
+        # The level in `spectra`, and its number of blocks. A bare literal would have the callees compiled twice.
+        held, filled = -1, int(np.int64(0))
         for j in range(size):
             target = values[b, j]
             if search and (target <= p_zero or target >= p_finite):
@@ -206,12 +207,12 @@ def invert(
                 if level == LEVELS:
                     return b, OUT_OF_RANGE, level, 0
                 if level != held:
-                    held, filled = level, 0
+                    held, filled = level, int(np.int64(0))
                 length = float(2 * BLOCK << level)
                 position = (count - offset) / length
                 # The first alias is close to -e^-DAMPING times the CDF itself.
                 gain = math.exp(DAMPING * position) * (1 + math.exp(-DAMPING))
-                blocks = 1
+                blocks = int(np.int64(1))
                 while True:
                     while filled < blocks:
                         near, far = slots[lower, level, filled], slots[upper, level, filled]

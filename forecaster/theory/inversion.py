@@ -62,7 +62,7 @@ class Inverter:
         return p_zero
 
     def quantiles(self, mixture: Mixture, probabilities: Floats) -> Floats:
-        """(B, Q): the smallest count whose CDF reaches each of the ascending probabilities, infinite where none does."""
+        """(B, Q): the smallest count whose CDF reaches each of the ascending probabilities; infinite if none."""
         values = np.empty((len(mixture.table), len(probabilities)))
         values[:] = probabilities
         return self._invert(mixture, values, search=True)

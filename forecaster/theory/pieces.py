@@ -42,7 +42,8 @@ class Pieces(NamedTuple):
         the integral over pieces that hold a singularity.
         """
         start, end = edges[:-1], edges[1:]
-        starts, powers = [], []
+        starts: list[Floats] = []
+        powers: list[Floats] = []
         narrowest, slack = (edges[1] - edges[0]) * 2.0**-60, 1e-14
         while len(start):
             half = (end - start) / 2
@@ -77,6 +78,20 @@ class Pieces(NamedTuple):
     def integrals(self) -> Floats:
         """The mass of each piece."""
         return self.powers[:, ::2] @ (1 / np.arange(1, TERMS, 2)) * np.diff(self.edges)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """Independent points with density proportional to the function, by rejection under each piece's bound."""
+        bounds, widths = np.abs(self.powers).sum(axis=1), np.diff(self.edges)
+        kept = np.zeros(0)
+        while (wanted := size - len(kept)) > 0:
+            piece = rng.choice(len(bounds), wanted, p=bounds * widths / (bounds @ widths))
+            share = rng.random(wanted)
+            height = np.zeros(wanted)
+            for coefficients in self.powers.T[::-1]:
+                height = height * (2 * share - 1) + coefficients[piece]
+            accepted = rng.random(wanted) * bounds[piece] < height
+            kept = np.append(kept, (self.edges[piece] + share * widths[piece])[accepted])
+        return kept
 
 
 @compiled

@@ -14,8 +14,6 @@ from forecaster.theory import circles
 from forecaster.theory.mesh import Mesh
 from forecaster.theory.pieces import Pieces
 
-MAX_MEAN = 1e12
-
 # The mesh must resolve G on every circle. Frequencies near zero decide large counts, which need the most digits.
 _PROBES = np.pi * 0.25 ** np.arange(20) * (1j - 0.05)
 _PROBE_TOLERANCE = np.maximum(3e-5 * np.abs(_PROBES) ** 0.5, 3e-7)
@@ -36,7 +34,6 @@ class Subtrees:
     @classmethod
     def adapted(cls, kernel: Pieces, branching: float, detail: float, last: float) -> "Subtrees":
         """G up to age `last`, on a mesh fine enough for a count of a million."""
-        # Each generation multiplies the mean by ξ, so n generations within `last` bound it from below.
         tried: list[Subtrees] = []
 
         def solve(mesh: Mesh) -> Complexes:
@@ -59,6 +56,11 @@ class Subtrees:
         if (level, block) not in self._blocks:
             self._blocks[level, block] = self.at(circles.nodes(level, block))
         return self._blocks[level, block]
+
+
+def logarithm(x: Complexes) -> Complexes:
+    """log x as a vector, with a number whose exponential rounds to nothing in place of log 0."""
+    return np.log(np.where(np.abs(x) < 1e-30, 1e-30, x).astype(np.complex128).ravel())
 
 
 def borel(branching: float, log_x: Complexes) -> Complexes:

@@ -1,0 +1,142 @@
+"""The Hawkes process with known parameters: the front of the library."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forecaster.errors import InputError
+from forecaster.theory import asymptotes, checks
+from forecaster.theory.backgrounds import Background, Function
+from forecaster.theory.forecast import Forecast, Seed, shaped
+from forecaster.theory.kernel import Kernel, as_kernel
+from forecaster.theory.likelihood import log_likelihood
+from forecaster.theory.simulation import Continuation, Thread
+from forecaster.theory.spec import read
+from forecaster.theory.subtree import borel, logarithm
+from forecaster.theory.window import Window, solve_subtrees
+
+KEPT_HORIZONS = 16
+
+
+class Hawkes:
+    """Comments arrive at the rate μ(t) + ξ Σ φ(t - t_i), where t is the time since the post.
+
+    `background` is μ: a background, or a function of age. `kernel` is φ: a kernel, or a frozen scipy.stats
+    distribution. `xi` is the expected number of replies to a comment. Counts leave the post out.
+
+    >>> from forecaster.theory import Constant, Exponential
+    >>> process = Hawkes(Constant(0.1), Exponential(1 / 3), xi=0.8)
+    >>> new = process.forecast(10, comments=range(1, 10), now=10)
+    >>> round(new.mean(), 4), new.interval(0.95)
+    (6.7554, (0.0, 21.0))
+    """
+
+    def __init__(self, background: Any, kernel: Any, xi: float) -> None:
+        if not isinstance(background, Background):
+            if isinstance(background, type) or not callable(background):
+                raise InputError(f"background must be a background or a function of age, not {background!r}")
+            background = Function(background)
+        kernel, xi = as_kernel("kernel", kernel), checks.non_negative("xi", xi)
+        self._parts: tuple[Background, Kernel, float] = background, kernel, xi
+        self._window = lru_cache(KEPT_HORIZONS)(partial(Window, *self._parts))
+
+    @classmethod
+    def from_spec(cls, spec: Mapping[str, Any]) -> "Hawkes":
+        """The process that a fixed-parameter model file describes."""
+        return cls(*read(spec))
+
+    def __repr__(self) -> str:
+        return f"Hawkes({self.background!r}, {self.kernel!r}, xi={self.xi})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._parts  # the tables are rebuilt, not pickled
+
+    @property
+    def background(self) -> Background:
+        """μ."""
+        return self._parts[0]
+
+    @property
+    def kernel(self) -> Kernel:
+        """φ."""
+        return self._parts[1]
+
+    @property
+    def xi(self) -> float:
+        """The branching number."""
+        return self._parts[2]
+
+    def forecast(
+        self, horizon: ArrayLike, comments: ArrayLike = (), now: float | None = None, start: float = 0.0
+    ) -> Forecast:
+        """The law of the new comments within `horizon` of `now`: one horizon, an array of them, or inf for all time.
+
+        The post was made at `start` and the `comments` since. `now` defaults to the newest of these times.
+        """
+        thread, horizons = self._thread(comments, now, start), checks.spans("horizon", horizon)
+        if not horizons.shape:
+            return Forecast(thread, horizons, [self._window(float(horizons))])
+        timed = horizons[(horizons > 0) & (horizons < math.inf)]
+        shared = solve_subtrees(self.kernel, self.xi, timed.min(), timed.max()) if timed.size else None
+        return Forecast(thread, horizons, [Window(*self._parts, each, shared) for each in horizons.ravel().tolist()])
+
+    def pgf(
+        self, horizon: ArrayLike, x: ArrayLike, comments: ArrayLike = (), now: float | None = None, start: float = 0.0
+    ) -> Any:
+        """The PGF of the tree's size, post included: the paper's H for a new thread and its I given a history."""
+        forecast = self.forecast(horizon, comments, now, start)
+        values = forecast.pgf(x) * checks.unit_disc("x", x) ** (forecast.observed + 1)
+        return shaped(values, np.shape(values))
+
+    def subtree_pgf(self, age: ArrayLike, x: ArrayLike) -> Any:
+        """The paper's G: the PGF of the size of a comment's subtree at this age, the comment included."""
+        ages, points = checks.spans("age", age), checks.unit_disc("x", x)
+        flat, log_x = ages.ravel(), logarithm(points)
+        excess = np.where(flat[:, None] == 0, points.ravel() - 1, borel(self.xi, log_x))
+        timed = (flat > 0) & (flat < math.inf)
+        if timed.any():
+            subtrees = solve_subtrees(self.kernel, self.xi, flat[timed].min(), flat[timed].max())
+            weights = subtrees.mesh.weights(self.kernel.pieces, flat[timed], np.zeros(timed.sum()))
+            excess[timed] = np.expm1(log_x + self.xi * weights @ subtrees.at(log_x))
+        return shaped(1 + excess, ages.shape + points.shape)
+
+    def simulate(
+        self, horizon: float, comments: ArrayLike = (), now: float | None = None, start: float = 0.0, seed: Seed = None
+    ) -> Thread:
+        """One exact draw of the new comments within `horizon` of `now`. Parents index `comments` in time order."""
+        thread = self._thread(comments, now, start)
+        span = horizon if horizon == math.inf else checks.non_negative("horizon", horizon)
+        times, parents = thread.thread(np.random.default_rng(seed), thread.now + span)
+        return Thread(times + start, parents)
+
+    def log_likelihood(self, comments: ArrayLike, now: float | None = None, start: float = 0.0) -> float:
+        """The log density of seeing exactly these comments between `start` and `now`."""
+        return log_likelihood(self._thread(comments, now, start))
+
+    def malthusian(self) -> float | None:
+        """The α with ξ ∫ exp(-αt) φ(t) dt = 1; None for ξ = 0, or ξ < 1 with a heavy-tailed kernel."""
+        return asymptotes.malthusian(self.kernel, self.xi)
+
+    def late_mean(self, age: ArrayLike) -> Any:
+        """The long-time asymptote of a new thread's mean: exponential if `malthusian` exists, else subexponential."""
+        ages = checks.spans("age", age)
+        return shaped(asymptotes.late_mean(*self._parts, ages.ravel()), ages.shape)
+
+    def early_mean(self, age: ArrayLike) -> Any:
+        """The early-time form of a new thread's mean, for a constant background and a power-law kernel."""
+        ages = checks.spans("age", age)
+        return shaped(asymptotes.early_mean(*self._parts, ages.ravel()), ages.shape)
+
+    def _thread(self, comments: ArrayLike, now: float | None, start: float) -> Continuation:
+        ages = np.sort(checks.numbers("comments", comments), axis=None) - checks.finite("start", start)
+        if not (np.isfinite(ages) & (ages >= 0)).all():
+            raise InputError("comments must be finite times, none before start")
+        newest = float(ages.max(initial=0.0))
+        age = newest if now is None else checks.finite("now", now) - start
+        if age < newest:
+            raise InputError("now must not be before start or any of the comments")
+        return Continuation(*self._parts, ages, age)
