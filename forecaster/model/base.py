@@ -4,10 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from forecaster.compiled import Floats
+from forecaster.events import Event
 from forecaster.theory.inversion import Inverter, Mixture
 
 # What a comment replies to.
 UNKNOWN, DIRECT, REPLY = 0, 1, 2
+
+
+def kind_of(comment: Event) -> int:
+    if comment.parent_id is None:
+        return UNKNOWN
+    return DIRECT if comment.parent_id == comment.thread_id else REPLY
 
 
 class Moments(NamedTuple):

@@ -1,0 +1,69 @@
+"""From past threads to a site's model."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from forecaster.compiled import Floats
+from forecaster.errors import InputError
+from forecaster.model.classes import learn_classes
+from forecaster.model.corpus import Corpus
+from forecaster.model.examples import draw_examples
+from forecaster.model.outlook import CALENDAR, GENERAL
+from forecaster.model.rhythm import DAY, estimate_activity
+from forecaster.model.site import Expectation, SiteModel
+from forecaster.model.training import train_calibration
+
+FEWEST_THREADS, FEWEST_COMMENTS = 30, 100
+MOST_THREADS, MOST_COMMENTS = 30_000, 500_000  # an even sample of this size stands for a larger site
+LONGEST_THREAD = 5_000  # comments; the classes learn from a longer thread's beginning
+MOST_CLASSES = 8
+OLDEST_WEIGHT = 0.3  # of the first thread against the last, as sites drift
+
+
+def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None, *, rhythm: bool = True) -> SiteModel:
+    """The same threads give the same model."""
+    corpus = _sample(_usable(corpus), MOST_THREADS)
+    activity = estimate_activity(corpus) if rhythm else np.empty(0)
+    beginnings = _beginnings(corpus)
+    beginnings = _sample(beginnings, len(corpus) * MOST_COMMENTS // len(beginnings.comments))
+    count = int(np.clip(np.sqrt(np.count_nonzero(beginnings.sizes)) / 3, 2, MOST_CLASSES))
+    progress(f"learning {count} classes of thread")
+    classes = learn_classes(beginnings, _recency(beginnings), activity, count)
+
+    progress("replaying past threads")
+    rng = np.random.default_rng(0)
+    examples = draw_examples(corpus, Expectation(classes), rng)
+    used = np.ones(examples.features.shape[1])
+    used[CALENDAR:GENERAL] = activity.size > 0
+    used[GENERAL - 2 : GENERAL] *= np.ptp(corpus.start) >= 21 * DAY  # the day of the week takes weeks to learn
+    return SiteModel(classes, train_calibration(examples, _recency(corpus), used, rng, progress))
+
+
+def _usable(corpus: Corpus) -> Corpus:
+    """A thread without its post began at an unknown time, so it is left out unless most threads are like that."""
+    if corpus.posted.mean() >= 0.5:
+        corpus = corpus.select(np.flatnonzero(corpus.posted))
+    threads, comments = np.count_nonzero(corpus.watched > 0), np.count_nonzero(corpus.comments[:, 0] > 0)
+    if threads < FEWEST_THREADS or comments < FEWEST_COMMENTS:
+        raise InputError(
+            f"too little data to fit: {threads} threads and {comments} comments later than their post, where at least "
+            f"{FEWEST_THREADS} and {FEWEST_COMMENTS} are needed; use the built-in model until you have more"
+        )
+    return corpus
+
+
+def _sample(corpus: Corpus, threads: int) -> Corpus:
+    return corpus if threads >= len(corpus) else corpus.select(np.arange(threads) * len(corpus) // threads)
+
+
+def _beginnings(corpus: Corpus) -> Corpus:
+    ages = corpus.watched.copy()
+    long = np.flatnonzero(corpus.sizes > LONGEST_THREAD)
+    ages[long] = corpus.comments[corpus.bounds[long] + LONGEST_THREAD, 0]
+    return corpus.cut(ages)
+
+
+def _recency(corpus: Corpus) -> Floats:
+    weights = np.geomspace(OLDEST_WEIGHT, 1, len(corpus))
+    return np.asarray(weights / weights.mean())

@@ -1,0 +1,106 @@
+"""Forecasts for a batch of threads. The service, `predict` and `backtest` all come through here."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from forecaster.compiled import Floats, Ints
+from forecaster.messages import Heading, Layout
+from forecaster.model.base import Model, Moments
+from forecaster.model.corpus import Corpus
+from forecaster.model.thread import FIRST_COMMENT, Thread
+
+BATCH = 4096
+
+
+class Forecasts(NamedTuple):
+    """Of new comments, by thread and horizon. Infinity stands for unbounded."""
+
+    mean: Floats
+    p_no_new: Floats
+    quantiles: Floats  # and by probability
+
+
+def forecast(model: Model, moments: Moments, horizons: Sequence[float], probabilities: Sequence[float]) -> Forecasts:
+    size = len(moments.age), len(horizons)
+    result = Forecasts(np.empty(size), np.empty(size), np.empty((*size, len(probabilities))))
+    levels = np.array(probabilities)
+    for column, (inverter, mixture) in enumerate(model.futures(moments, horizons)):
+        result.mean[:, column] = inverter.moments(mixture)[0]
+        result.p_no_new[:, column] = inverter.p_zero(mixture)
+        result.quantiles[:, column] = inverter.quantiles(mixture, levels)
+    # More digits than these are rounding noise.
+    result.mean.round(9, out=result.mean)
+    result.p_no_new.round(9, out=result.p_no_new)
+    return result
+
+
+def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floats, floor: float) -> Floats:
+    """The probability of at least `new` new comments; zero stands in where it is certainly under `floor`."""
+    [(inverter, mixture)] = model.futures(moments, [horizon])
+    possible = inverter.moments(mixture)[0] >= floor * new  # Markov's inequality spares most inversions
+    chance = np.zeros(len(new))
+    if possible.any():
+        some = type(mixture)(*(part[possible] for part in mixture))
+        chance[possible] = 1 - inverter.cdf(some, new[possible, None] - 1)[:, 0]
+    return chance
+
+
+class Snapshots:
+    """Live threads, each frozen as it was when added."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.headings: list[Heading] = []
+        self._running: list[bytes] = []
+        self._start: list[float] = []
+        self._comments: list[Floats] = []
+
+    def add(self, thread_id: str, thread: Thread, as_of: float, trigger: str) -> None:
+        posted = thread.source != FIRST_COMMENT
+        self.headings.append(Heading(thread_id, as_of, as_of - thread.start, thread.observed, trigger, posted))
+        self._running.append(thread.running.tobytes())
+        self._start.append(thread.start)
+        if self._model.needs_ages:
+            self._comments.append(np.ascontiguousarray(thread.comments()[:, ::2]))
+
+    def moments(self) -> Moments:
+        running = np.frombuffer(bytearray().join(self._running)).reshape(len(self._start), self._model.width)
+        ages = np.array([heading.age for heading in self.headings])
+        return Moments(running, np.array(self._start), ages, self._comments)
+
+
+def recall(model: Model, corpus: Corpus, threads: Ints, ages: Floats) -> Iterator[tuple[slice, Moments, Ints]]:
+    """Past threads frozen at given ages, in batches: the rows, their moments and their counts of comments.
+
+    Rows of one thread are adjacent and ascend in age.
+    """
+    for first in range(0, len(threads), BATCH):
+        rows = slice(first, first + BATCH)
+        owners, marks = threads[rows], ages[rows]
+        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        running, counts = [], []
+        for thread, own in zip(owners[firsts], np.split(marks, firsts[1:]), strict=True):
+            running.append(model.fold(corpus.start[thread], corpus.thread(thread), own))
+            counts.append(corpus.counts(thread, own))
+        observed = np.concatenate(counts)
+        pairs = zip(owners, observed, strict=True) if model.needs_ages else ()
+        comments = [np.ascontiguousarray(corpus.thread(thread)[:count, ::2]) for thread, count in pairs]
+        yield rows, Moments(np.concatenate(running), corpus.start[owners], marks, comments), observed
+
+
+def predict(model: Model, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
+    """A message for every thread at each of the ages, or else as of the last event."""
+    each = sorted(ages) if ages else [0.0]
+    threads = np.repeat(np.arange(len(corpus)), len(each))
+    marks = np.tile(each, len(corpus)) if ages else corpus.watched
+    times = corpus.start[threads] + marks if ages else np.full(len(corpus), corpus.end)
+    for rows, moments, observed in recall(model, corpus, threads, marks):
+        columns = threads[rows].tolist(), times[rows].tolist(), marks[rows].tolist(), observed.tolist()
+        headings = [
+            Heading(corpus.ids[thread], as_of, age, count, "request", bool(corpus.posted[thread]))
+            for thread, as_of, age, count in zip(*columns, strict=True)
+        ]
+        numbers = forecast(model, moments, layout.horizons, layout.probabilities)
+        yield from layout.render(model.id, headings, *numbers)
