@@ -43,3 +43,14 @@ def format_duration(seconds: float) -> str:
         return "final"
     unit = next((unit for unit, size in UNITS.items() if seconds >= size and seconds % size == 0), "s")
     return f"{seconds / UNITS[unit]:.15g}{unit}"
+
+
+def approximately(seconds: float) -> str:
+    """For people to read.
+
+    >>> [approximately(seconds) for seconds in (4000, 86399, 2e7)]
+    ['67m', '24h', '231d']
+    """
+    unit = next((unit for unit, size in UNITS.items() if seconds >= 2 * size), "s")
+    value = seconds / UNITS[unit]
+    return f"{value:.0f}{unit}" if value >= 10 else f"{value:.2g}{unit}"

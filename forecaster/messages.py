@@ -28,7 +28,7 @@ class Layout:
 
     def __init__(self, horizons: Sequence[float], intervals: Sequence[float], extra: Iterable[float] = ()) -> None:
         """`extra` names further quantiles to compute, which stay out of the message."""
-        self.horizons = tuple(horizons)
+        self.horizons, self.levels = tuple(horizons), tuple(intervals)
         ends = {repr(level): (round((1 - level) / 2, 12), round((1 + level) / 2, 12)) for level in intervals}
         self.probabilities = tuple(sorted({0.5, *extra, *(end for pair in ends.values() for end in pair)}))
         position = self.probabilities.index

@@ -16,9 +16,9 @@ def add_field_options(parser: ArgumentParser) -> None:
     parser.add_argument("--preset", choices=list(PRESETS), help="read a site's raw records")
 
 
-def add_file_options(parser: ArgumentParser) -> None:
+def add_file_options(parser: ArgumentParser, name: str = "events") -> None:
     parser.add_argument(
-        "events", metavar="EVENTS", nargs="+", help="CSV, TSV or JSON Lines, plain, .gz or .zst; - is standard input"
+        name, metavar="EVENTS", nargs="+", help="CSV, TSV or JSON Lines, plain, .gz or .zst; - is standard input"
     )
     add_field_options(parser)
     parser.add_argument("--encoding", help="of files with no byte-order mark, such as cp1252 (default: utf-8)")

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from forecaster.compiled import Floats
+import numpy as np
+
+from forecaster.compiled import Floats, Ints
 from forecaster.events import Event
 from forecaster.theory.inversion import Inverter, Mixture
 
@@ -44,3 +46,6 @@ class Model(Protocol):
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
         """The PGF of the new comments within each horizon. An infinite horizon means the final size."""
+
+    def sample(self, rng: np.random.Generator, start: float, until: float) -> tuple[Floats, Ints]:
+        """One simulated thread up to an age: its comments' ascending ages, and each one's parent, -1 for the post."""

@@ -2,8 +2,9 @@
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,6 +40,20 @@ class Corpus:
         """How many comments a thread has up to and including each age."""
         return np.searchsorted(self.thread(index)[:, 0], ages, side="right")
 
+    def outcomes(self, threads: Ints, ages: Floats, horizon: float) -> Floats:
+        """Per row, the new comments within the horizon; NaN where the thread was not watched that long."""
+        new = np.empty(len(threads))
+        for thread, rows in runs(threads):
+            new[rows] = self.counts(thread, ages[rows] + horizon) - self.counts(thread, ages[rows])
+        return np.where(ages + horizon <= self.watched[threads], new, np.nan)
+
+    def events(self) -> tuple[Ints, Floats]:
+        """The thread and age of every distinct moment at which something happened, the posts included."""
+        threads = np.repeat(np.arange(len(self)), self.sizes + 1)
+        ages = np.insert(self.comments[:, 0], self.bounds[:-1], 0.0)
+        distinct = (np.diff(threads, prepend=-1) != 0) | (np.diff(ages, prepend=0) != 0)
+        return threads[distinct], ages[distinct]
+
     def select(self, indices: Ints) -> "Corpus":
         sizes = self.sizes[indices]
         bounds = np.concatenate([[0], np.cumsum(sizes)])
@@ -52,6 +67,13 @@ class Corpus:
         kept = self.comments[:, 0] <= np.repeat(watched, self.sizes)
         bounds = np.concatenate([[0], np.cumsum(kept)])[self.bounds]
         return replace(self, watched=watched, bounds=bounds, comments=self.comments[kept])
+
+
+def runs(threads: Ints) -> Iterator[tuple[int, slice]]:
+    """Each stretch of rows that belongs to one thread."""
+    firsts = np.flatnonzero(np.diff(threads, prepend=-1)).tolist()
+    for first, end in pairwise([*firsts, len(threads)]):
+        yield int(threads[first]), slice(first, end)
 
 
 def gather(events: Iterable[Event]) -> Corpus:

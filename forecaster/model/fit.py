@@ -21,10 +21,10 @@ MOST_CLASSES = 8
 OLDEST_WEIGHT = 0.3  # of the first thread against the last, as sites drift
 
 
-def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None, *, rhythm: bool = True) -> SiteModel:
+def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> SiteModel:
     """The same threads give the same model."""
     corpus = _sample(_usable(corpus), MOST_THREADS)
-    activity = estimate_activity(corpus) if rhythm else np.empty(0)
+    activity = estimate_activity(corpus)
     beginnings = _beginnings(corpus)
     beginnings = _sample(beginnings, len(corpus) * MOST_COMMENTS // len(beginnings.comments))
     count = int(np.clip(np.sqrt(np.count_nonzero(beginnings.sizes)) / 3, 2, MOST_CLASSES))

@@ -8,7 +8,7 @@ import numpy as np
 from forecaster.compiled import Floats, Ints
 from forecaster.messages import Heading, Layout
 from forecaster.model.base import Model, Moments
-from forecaster.model.corpus import Corpus
+from forecaster.model.corpus import Corpus, runs
 from forecaster.model.thread import FIRST_COMMENT, Thread
 
 BATCH = 4096
@@ -79,11 +79,10 @@ def recall(model: Model, corpus: Corpus, threads: Ints, ages: Floats) -> Iterato
     for first in range(0, len(threads), BATCH):
         rows = slice(first, first + BATCH)
         owners, marks = threads[rows], ages[rows]
-        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         running, counts = [], []
-        for thread, own in zip(owners[firsts], np.split(marks, firsts[1:]), strict=True):
-            running.append(model.fold(corpus.start[thread], corpus.thread(thread), own))
-            counts.append(corpus.counts(thread, own))
+        for thread, own in runs(owners):
+            running.append(model.fold(corpus.start[thread], corpus.thread(thread), marks[own]))
+            counts.append(corpus.counts(thread, marks[own]))
         observed = np.concatenate(counts)
         pairs = zip(owners, observed, strict=True) if model.needs_ages else ()
         comments = [np.ascontiguousarray(corpus.thread(thread)[:count, ::2]) for thread, count in pairs]

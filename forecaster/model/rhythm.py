@@ -54,3 +54,12 @@ def estimate_activity(corpus: Corpus) -> Floats:
             activity += 2 * (cos.sum() * np.cos(harmonic * steps) + sin.sum() * np.sin(harmonic * steps)) / total
             found = True
     return np.maximum(activity, 0.1) if found else np.empty(0)
+
+
+def wall_ages(clock: Floats, start: float, ages: Floats) -> Floats:
+    """The inverse of `elapsed`."""
+    if clock.size == 0:
+        return ages
+    steps = np.linspace(0, DAY, STEPS + 1)
+    days, within = np.divmod(np.interp(start % DAY, steps, clock) + ages, DAY)
+    return np.maximum(days * DAY + np.interp(within, clock, steps) - start % DAY, 0)

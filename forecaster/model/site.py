@@ -6,12 +6,14 @@ from dataclasses import astuple
 
 import numpy as np
 
-from forecaster.compiled import Floats
+from forecaster.compiled import Floats, Ints
 from forecaster.model import posterior
 from forecaster.model.base import Moments
 from forecaster.model.calibration import CELLS, Calibration, scenarios
 from forecaster.model.classes import MOST_BRANCHING, Classes
 from forecaster.model.outlook import BRANCHING, outlook
+from forecaster.model.rhythm import elapsed, wall_ages
+from forecaster.theory import ExponentialSum, Hawkes, Piecewise
 from forecaster.theory.cells import Cells
 from forecaster.theory.inversion import Inverter, Mixture
 
@@ -50,7 +52,9 @@ class SiteModel:
         self._expectation = Expectation(classes)
         self._prior = self._expectation.prior
         self.width = posterior.width(self._prior)
-        self.id = hashlib.sha256(b"".join(part.tobytes() for part in (*astuple(classes), *calibration))).hexdigest()[:12]
+        self.id = hashlib.sha256(b"".join(part.tobytes() for part in (*astuple(classes), *calibration))).hexdigest()[
+            :12
+        ]
 
     def absorb(self, running: Floats, start: float, age: float, kind: int, count: float) -> None:
         posterior.absorb(self._prior, running, start, age, kind, count)
@@ -70,3 +74,17 @@ class SiteModel:
             )
             for horizon, mass in zip(horizons, arrivals, strict=True)
         ]
+
+    def sample(self, rng: np.random.Generator, start: float, until: float) -> tuple[Floats, Ints]:
+        """A thread from the prior over classes. The calibration corrects forecasts and plays no part here."""
+        prior = self._prior
+        k = rng.choice(len(prior.classes), p=self.classes.share / self.classes.share.sum())
+        _, mass_shape, mass_rate, xi_shape, xi_rate = prior.classes[k]
+        density = -np.diff(prior.remaining[:, k]) / np.diff(prior.edges)
+        process = Hawkes(
+            Piecewise(prior.edges, rng.gamma(mass_shape, 1 / mass_rate) * density),
+            ExponentialSum(prior.rates.tolist(), prior.kernels[k].tolist()),
+            min(rng.gamma(xi_shape, 1 / xi_rate), MOST_BRANCHING),
+        )
+        ages, parents = process.simulate(elapsed(prior.clock, start, until), seed=rng)
+        return wall_ages(prior.clock, start, ages), parents

@@ -1,0 +1,47 @@
+"""Logging and signals for the commands that run until stopped."""
+
+import json
+import logging
+import signal
+import sys
+import threading
+from datetime import UTC, datetime
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": time, "level": record.levelname, "logger": record.name, "message": super().format(record)}
+        return json.dumps(entry) if self._as_json else " ".join(entry.values())
+
+
+def start_logging(form: str) -> None:
+    """Call once the servers have answered, so that a failure to start stays one line."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(form == "json"))
+    # Below WARNING kafka-python logs its settings, passwords included.
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("forecaster").setLevel(logging.INFO)
+    logging.captureWarnings(True)
+
+
+def exit_on_signals() -> None:
+    """While there is no work to finish, a request to stop is met at once."""
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
+def stop_on_signals(stopping: threading.Event) -> None:
+    """The first signal lets the current batch finish; a second ends the process."""
+
+    def stop(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # Setting an event takes its lock, which the interrupted thread may hold.
+        threading.Thread(target=stopping.set).start()
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, stop)

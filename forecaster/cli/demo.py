@@ -1,0 +1,88 @@
+"""Start embedded servers and a worker, stream threads through them, and show the forecasts."""
+
+import os
+import signal
+import sys
+import tempfile
+import time
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from forecaster.cli import inputs, options
+from forecaster.events import Event
+
+SECONDS = 45  # that the stream lasts unless --speed says otherwise
+RULES = """
+[[threshold]]
+name = "popular"
+at_least = 50
+within = "6h"
+probability = 0.8
+
+[[surge]]
+name = "surge"
+within = "1h"
+"""
+
+
+def configure(parser: ArgumentParser) -> None:
+    inputs.add_file_options(parser, "--events")
+    options.add_model(parser)
+    parser.add_argument("--speed", type=options.speed, help=f"times real time, or max (default: to last {SECONDS} s)")
+    parser.add_argument("--http", type=options.address, metavar="HOST:PORT", help="default: a free port on loopback")
+    parser.add_argument("--stay", action="store_true", help="keep the page up after the stream ends, until Ctrl-C")
+
+
+def run(args: Namespace) -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        _show(args)
+    except KeyboardInterrupt:
+        print("\nStopped.", file=sys.stderr)
+
+
+def _events(args: Namespace) -> list[Event]:
+    from forecaster.model.modelfile import load_model
+    from forecaster.model.simulate import simulate
+    from forecaster.stream.replay import in_order
+
+    model = load_model(args.model)
+    if args.events:
+        return in_order(inputs.events_from(args))
+    events = simulate(model, threads=300, seed=1, span=12 * 3600, max_age=12 * 3600)
+    return [event for event in events if event.ts <= events[0].ts + 12 * 3600]
+
+
+def _show(args: Namespace) -> None:
+    print("Starting a broker, Valkey and a worker. The first run compiles for about a minute.", file=sys.stderr)
+    from forecaster.cli.screen import Screen
+    from forecaster.stream.broker import Broker, Sink, Source
+    from forecaster.stream.embedded import HOST, Server, free_port, kafka_server, redis_server
+    from forecaster.stream.replay import replay
+
+    events = _events(args)
+    speed = args.speed or max((events[-1].ts - events[0].ts) / SECONDS, 1)
+    for name in [name for name in os.environ if name.startswith("FORECASTER_")]:
+        del os.environ[name]  # settings meant for a real deployment must not reach the demo's worker
+    with ExitStack() as stack:
+        rules = Path(stack.enter_context(tempfile.TemporaryDirectory()), "rules.toml")
+        rules.write_text(RULES)
+        kafka, redis = stack.enter_context(kafka_server()), stack.enter_context(redis_server())
+        host, port = args.http or (HOST, free_port())
+        command = [sys.executable, "-m", "forecaster", "serve", "--brokers", kafka.address, "--partitions", "1"]
+        command += ["--redis", f"redis://{redis.address}", "--http", f"{host}:{port}", "--alerts", str(rules)]
+        command += ["--score-sample", "0.5", *(["--model", args.model] if args.model else [])]
+        worker = stack.enter_context(Server(command, port, patience=300))
+        print(f"The page is at http://{worker.address}/", file=sys.stderr)
+
+        broker = Broker(kafka.address)
+        sink = stack.enter_context(closing(Sink(broker)))
+        screen = Screen(stack.enter_context(closing(Source(broker, "forecasts", "demo", 45))), worker, len(events))
+        screen.wait_until_ready()
+        for _ in replay(events, sink, "comments", speed):
+            screen.update()
+        screen.finish()
+        while args.stay:
+            time.sleep(1)

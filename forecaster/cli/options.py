@@ -1,0 +1,104 @@
+"""Options that several commands share, and the parsers of their values."""
+
+import math
+import os
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
+from typing import TypeVar
+
+from forecaster.durations import parse_duration, parse_horizon
+from forecaster.errors import InputError
+
+Value = TypeVar("Value")
+_SWITCH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+
+
+def checked(parse: Callable[[str], Value], wanted: str, valid: Callable[[Value], object]) -> Callable[[str], Value]:
+    """An argparse type whose error says what was wanted."""
+
+    def convert(text: str) -> Value:
+        try:
+            if valid(value := parse(text)):
+                return value
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return convert
+
+
+def several(convert: Callable[[str], Value]) -> Callable[[str], list[Value]]:
+    return lambda text: list(dict.fromkeys(map(convert, text.split(","))))
+
+
+def _split_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+age = checked(parse_duration, "a duration like 90, 90s, 15m, 6h or 7d", lambda seconds: seconds < 1e12)
+duration = checked(
+    parse_duration, "a positive duration like 90, 90s, 15m, 6h or 7d", lambda seconds: 0 < seconds < 1e12
+)
+horizon = checked(parse_horizon, "a positive duration like 90, 90s, 15m, 6h or 7d, or final", bool)
+level = checked(float, "a probability above 0 and up to 0.9999, like 0.95", lambda value: 0 < value <= 0.9999)
+count = checked(int, "a positive whole number", lambda value: value > 0)
+speed = checked(lambda text: math.inf if text == "max" else float(text), "a positive number or max", lambda x: x > 0)
+address = checked(_split_address, "an address like 127.0.0.1:9464", lambda pair: 0 <= pair[1] < 65536)
+topic = checked(
+    str,
+    "a topic name: up to 249 letters, digits, dots, dashes and underscores",
+    lambda name: name.isascii() and len(name) < 250 and name.translate(dict.fromkeys(b"._-")).isalnum(),
+)
+
+
+def add_model(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="FILE", help="from `fit`, or fixed parameters (default: the built-in model)")
+
+
+def add_layout(parser: ArgumentParser) -> None:
+    parser.add_argument("--horizons", type=several(horizon), default="1h,6h,24h", help="default: %(default)s")
+    parser.add_argument("--intervals", type=several(level), default="0.5,0.8,0.95", help="default: %(default)s")
+
+
+def add_max_age(parser: ArgumentParser) -> None:
+    parser.add_argument("--max-age", type=duration, default=math.inf, help="each thread was watched only to this age")
+
+
+def add_kafka(parser: ArgumentParser) -> None:
+    parser.add_argument("--brokers", metavar="HOST:PORT,...", required=True, help="Kafka's bootstrap servers")
+    parser.add_argument("--kafka-config", metavar="FILE", help="TOML of kafka-python settings, such as TLS and SASL")
+    parser.add_argument("--partitions", type=count, help="of a topic that has to be created (default: the broker's)")
+
+
+def add_redis(parser: ArgumentParser) -> None:
+    parser.add_argument("--redis", metavar="URL", required=True, help="a server, or any node of a cluster")
+    parser.add_argument("--group", default="forecaster", help="names the consumer group and its state in Redis")
+
+
+def add_consumer(parser: ArgumentParser) -> None:
+    parser.add_argument("--dead-letter-topic", type=topic, help="default: the input topic's name and -dead-letter")
+    parser.add_argument("--session-timeout", type=duration, default="45s", help="default: %(default)s")
+    parser.add_argument("--log-format", choices=["text", "json"], default="text")
+
+
+def distinct_topics(*names: str) -> None:
+    if len(set(names)) < len(names):
+        raise InputError(f"each topic needs a name of its own, but they are {', '.join(names)}")
+
+
+def read_environment(parser: ArgumentParser) -> None:
+    """Let FORECASTER_SOME_OPTION stand in for each --some-option that the command line leaves out."""
+    parser.epilog = "Every option is also an environment variable: --brokers is FORECASTER_BROKERS."
+    for action in parser._actions:
+        name = f"FORECASTER_{action.dest.upper()}"
+        if action.dest == "help" or not (text := os.environ.get(name)):
+            continue
+        action.default, action.required = text, False  # argparse passes a default that is text through `type`
+        if isinstance(action, BooleanOptionalAction):
+            switch = checked(
+                lambda word: _SWITCH.get(word.lower()), f"true or false ({name})", lambda on: on is not None
+            )
+            action.type = switch
+        elif action.choices:
+            action.type = checked(str, f"one of {', '.join(action.choices)}", list(action.choices).__contains__)

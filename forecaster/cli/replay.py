@@ -1,0 +1,25 @@
+"""Send the events in files to a Kafka topic, in time order."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+
+from forecaster.cli import inputs, options
+
+
+def configure(parser: ArgumentParser) -> None:
+    inputs.add_file_options(parser)
+    options.add_kafka(parser)
+    parser.add_argument("--topic", type=options.topic, default="comments", help="default: %(default)s")
+    parser.add_argument("--speed", type=options.speed, default="max", help="times real time, or max (the default)")
+
+
+def run(args: Namespace) -> None:
+    from forecaster.stream.broker import Broker, Sink
+    from forecaster.stream.replay import in_order, replay
+
+    events = in_order(inputs.events_from(args))
+    with closing(Broker(args.brokers, args.kafka_config)) as broker, closing(Sink(broker)) as sink:
+        broker.ensure(args.topic, args.partitions)
+        sent = max(replay(events, sink, args.topic, args.speed))
+    print(f"sent {sent} events to {args.topic}", file=sys.stderr)

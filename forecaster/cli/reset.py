@@ -1,0 +1,17 @@
+"""Delete a group's state from Redis, so that its workers rebuild it from the topic. Stop them first."""
+
+from argparse import ArgumentParser, Namespace
+
+from forecaster.cli import options
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_redis(parser)
+    options.read_environment(parser)
+    parser.epilog = "The options are also read from FORECASTER_REDIS and FORECASTER_GROUP."
+
+
+def run(args: Namespace) -> None:
+    from forecaster.stream.store import Store
+
+    print(f"deleted {Store(args.redis, args.group).erase()} keys of group {args.group}")

@@ -1,0 +1,17 @@
+"""What can interrupt a worker without ending it. What it cannot get past is an `InputError` that names the cure."""
+
+
+class Unavailable(Exception):
+    """A server did not answer, or refused for now."""
+
+    def __init__(self, server: str, message: str) -> None:
+        super().__init__(message)
+        self.server = server
+
+
+class Fenced(Exception):
+    """Another worker has taken a partition."""
+
+
+class StateLost(Exception):
+    """Redis no longer holds what this worker last wrote: it was emptied, or went back to an older copy."""

@@ -1,0 +1,43 @@
+"""Everything that `serve` is told."""
+
+from dataclasses import dataclass, field
+
+from forecaster.durations import format_duration
+from forecaster.events import Decoder
+from forecaster.messages import Layout
+from forecaster.model.rules import Rule
+
+
+@dataclass(frozen=True)
+class Settings:
+    input_topic: str
+    output_topic: str
+    alerts_topic: str
+    dead_letter_topic: str
+    partitions: int | None  # of the topics that have to be created; None leaves it to the broker
+    group: str
+    session_timeout: float
+    layout: Layout
+    rank_quantiles: tuple[float, ...]
+    conflate: bool
+    first_tick: float
+    retire_after: float
+    keep_retired: float
+    max_future: float
+    score_sample: float
+    rules: tuple[Rule, ...] = ()
+    decoder: Decoder = field(default_factory=Decoder)
+
+    @property
+    def rankings(self) -> list[str]:
+        """By horizon, then the mean and each quantile."""
+        return [ranking(horizon, by) for horizon in self.layout.horizons for by in (None, *self.rank_quantiles)]
+
+
+def ranking(horizon: float, quantile: float | None) -> str:
+    """A ranking's name, as it stands in its Redis key.
+
+    >>> ranking(3600, None), ranking(86400, 0.9)
+    ('1h:mean', '1d:0.9')
+    """
+    return f"{format_duration(horizon)}:{quantile or 'mean'}"

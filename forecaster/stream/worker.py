@@ -1,0 +1,209 @@
+"""The loop: poll, work through the commit order, and recover from whatever interrupts it."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from forecaster.model.base import Model
+from forecaster.stream import scoring
+from forecaster.stream.batch import Batch
+from forecaster.stream.broker import Broker, OutOfRange, Record, Sink, Topic
+from forecaster.stream.faults import Fenced, StateLost, Unavailable
+from forecaster.stream.fold import Fold, warm_up
+from forecaster.stream.intake import take_in
+from forecaster.stream.lease import Lease
+from forecaster.stream.metrics import Metrics
+from forecaster.stream.settings import Settings
+from forecaster.stream.state import Codec
+from forecaster.stream.store import Store
+from forecaster.stream.watch import Watch
+
+log = logging.getLogger(__name__)
+
+RECORDS, CONFLATED_RECORDS = 1000, 4000  # per turn, at most
+TICKS, TICKS_WHEN_BEHIND = 1000, 200  # likewise, so that neither starves the other
+IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 3.0, 5.0
+STUCK_AFTER = 120.0  # longer than all of a turn's timeouts together
+
+
+class Worker:
+    """`now` is the monotonic clock. `after_step` is told of each step of the commit order as it completes."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        model: Model,
+        broker: Broker,
+        store: Store,
+        now: Callable[[], float] = time.monotonic,
+        after_step: Callable[[str], None] = lambda step: None,
+    ) -> None:
+        self._settings, self._model, self._broker, self._store = settings, model, broker, store
+        self._now, self._after_step = now, after_step
+        self._codec, self._sink = Codec(model), Sink(broker)
+        self.metrics = Metrics(settings, model.id)
+        self.topic = self._ensure_topics()
+        self._watch = Watch(self.metrics, store, self.topic, now)
+        self.stopping = threading.Event()
+        self.unready: str | None = "starting"  # the reason, or None when ready
+        self._lease: Lease | None = None
+        self._turned_at = self._step_began = math.inf
+        self._checked_at = self._offsets_at = -math.inf
+        self._busy = False
+
+    @property
+    def stuck(self) -> bool:
+        """An idle worker, or one that waits for a server, still turns its loop."""
+        return self._now() - self._turned_at > STUCK_AFTER
+
+    def prepare(self) -> None:
+        """Compile before joining the group, where the pause could cost this worker its place."""
+        self._store.warn_of_eviction()
+        warm_up(self._settings, self._model)
+
+    def run(self) -> None:
+        """Until `stopping` is set. Raises `InputError` where going on would give wrong counts."""
+        failures = 0
+        try:
+            while not self.stopping.is_set():
+                self._turned_at = self._now()
+                try:
+                    self._turn()
+                    failures *= self.unready is not None
+                except (Unavailable, Fenced, StateLost) as fault:
+                    self._recover(fault)
+                    self.stopping.wait(min(0.1 * 2 ** min(failures, 10), LONGEST_BACKOFF))
+                    failures += 1
+            self._commit_offsets(wait=True)
+        finally:
+            self._report("stopping")
+            self._leave()
+            self._sink.close()
+            self._broker.close()
+
+    def _turn(self) -> None:
+        lease = self._lease = self._lease or Lease(self._broker, self._store, self._settings, self.metrics, self.topic)
+        most = CONFLATED_RECORDS if self._settings.conflate else RECORDS
+        try:
+            records = lease.source.poll(0 if self._busy else IDLE_WAIT, most)
+        except OutOfRange as error:
+            lease.explain_out_of_range(error.number)
+            lease.suspend()
+            return
+        except Unavailable:
+            self._leave()
+            raise
+        if lease.source.assignment is None:
+            self._report("joining the consumer group")
+            self.metrics.forget_partitions()
+        elif not lease.current:
+            lease.take(lease.source.assignment)
+        else:
+            self._process(lease, records)
+            if self._now() - self._checked_at > CHECK_EVERY:
+                lease.check_servers()
+                self._checked_at = self._now()
+            self._report(None)
+
+    def _process(self, lease: Lease, records: dict[int, list[Record]]) -> None:
+        """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
+        self._step_began = self._now()
+        batches = self._read(lease, records)
+        if not batches:
+            return
+        self._load(batches)
+        self._step("load")
+        fold = Fold(batches, self._settings, self._model)
+        self._step("forecast")
+        self._sink.publish(
+            {
+                self._settings.output_topic: fold.messages,
+                self._settings.alerts_topic: [message for batch in batches for _, message in batch.alerts],
+                self._settings.dead_letter_topic: [message for batch in batches for message in batch.dead_letters],
+            }
+        )
+        self._watch.published(records)
+        self._step("publish")
+        self._store.commit(batches, self._codec, self._settings.rankings, fold.scores, self._settings.keep_retired)
+        self._step("commit")
+        if self._now() - self._offsets_at >= SAVE_EVERY:
+            self._commit_offsets()
+        self._watch.committed(batches, fold)
+        self._step("offsets")
+
+    def _read(self, lease: Lease, records: dict[int, list[Record]]) -> list[Batch]:
+        """A batch for each partition with records, something due, or a clock that has not been saved of late."""
+        batches, now, wall, self._busy = [], self._now(), time.time(), False
+        for partition in lease.partitions:
+            offset, lag = lease.source.position(partition.number)
+            batch = Batch(partition, behind=lag is None or lag > 0)
+            take_in(batch, records.get(partition.number, ()), self._settings, self.topic.partitions > 1, wall)
+            partition.offset = max(offset, partition.offset or 0)
+            partition.clock.wait(not batch.behind, now)
+            due = min(partition.next_tick, partition.next_check) <= partition.clock.now
+            self._busy |= due and partition.clock.now > -math.inf
+            if partition.number in records or due or now - partition.saved_at >= SAVE_EVERY:
+                partition.saved_at = now
+                self.metrics.lag.labels(partition.number).set(max(lag or 0, 0))
+                batches.append(batch)
+        return batches
+
+    def _load(self, batches: Sequence[Batch]) -> None:
+        behind = any(batch.behind and batch.events for batch in batches)
+        self._store.find_due(batches, 1 + (TICKS_WHEN_BEHIND if behind else TICKS) // len(batches))
+        wanted = []
+        for batch in batches:
+            ids = [event.thread_id for _, event in batch.events]
+            ids += [thread_id for thread_id, _ in batch.due] + list(map(scoring.thread_of, batch.checks))
+            if ids:
+                wanted.append((batch, list(dict.fromkeys(ids))))
+        states = self._store.load([(batch.partition, ids) for batch, ids in wanted])
+        for (batch, ids), packed in zip(wanted, states, strict=True):
+            batch.threads = dict(zip(ids, map(self._codec.unpack, packed), strict=True))
+
+    def _commit_offsets(self, *, wait: bool = False) -> None:
+        """Kafka's offsets only serve lag tools, so failing to write them stops nothing."""
+        self._offsets_at = self._now()
+        if self._lease and self._lease.current:
+            offsets = {held.number: held.offset for held in self._lease.partitions if held.offset is not None}
+            try:
+                self._lease.source.commit(offsets, wait=wait)
+            except Unavailable as fault:
+                self._watch.fault(fault)
+
+    def _recover(self, fault: Unavailable | Fenced | StateLost) -> None:
+        self._watch.fault(fault)
+        self._report(str(fault))
+        self._busy = False
+        if isinstance(fault, Fenced):
+            self._leave()  # only the group can say whose the partition is
+        elif self._lease:
+            self._lease.suspend()
+
+    def _leave(self) -> None:
+        lease, self._lease = self._lease, None
+        if lease:
+            lease.source.close()
+
+    def _report(self, unready: str | None) -> None:
+        self.unready = unready
+        self.metrics.ready.set(unready is None)
+
+    def _step(self, name: str) -> None:
+        began, self._step_began = self._step_began, self._now()
+        self.metrics.step_seconds.labels(name).observe(self._step_began - began)
+        self._after_step(name)
+
+    def _ensure_topics(self) -> Topic:
+        settings = self._settings
+        topic = self._broker.ensure(settings.input_topic, settings.partitions)
+        # Compaction keeps each thread's last forecast, and retention then removes those of threads long retired.
+        retention = int(1000 * (settings.retire_after + settings.keep_retired))
+        configs = {"cleanup.policy": "compact,delete", "retention.ms": str(retention)}
+        self._broker.ensure(settings.output_topic, settings.partitions or topic.partitions, configs)
+        self._broker.ensure(settings.dead_letter_topic, None)
+        if settings.rules:
+            self._broker.ensure(settings.alerts_topic, None)
+        return topic

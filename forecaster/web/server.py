@@ -1,0 +1,109 @@
+"""The HTTP server and its routes. It runs in threads of its own, so a slow client never holds up the stream."""
+
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote
+
+import orjson
+from prometheus_client.exposition import choose_encoder
+
+from forecaster.errors import InputError
+from forecaster.stream.faults import Unavailable
+from forecaster.stream.worker import Worker
+from forecaster.web.views import NotFound, Views
+
+JSON, TEXT = "application/json", "text/plain; charset=utf-8"
+PAGE = {
+    "/": ("index.html", "text/html; charset=utf-8"),
+    "/page.css": ("page.css", "text/css; charset=utf-8"),
+    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+}
+POLICY = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:"
+MOST_CONNECTIONS, PATIENCE = 256, 10.0
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128
+
+    def __init__(self, address: tuple[str, int], worker: Worker, views: Views) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+        super().__init__(address, _Handler)
+        self.worker, self.views = worker, views
+
+    def verify_request(self, *_: Any) -> bool:
+        return threading.active_count() < MOST_CONNECTIONS
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = PATIENCE
+
+    def handle(self) -> None:
+        with suppress(OSError):  # the client left
+            super().handle()
+
+    def do_GET(self) -> None:
+        path, _, query = self.path.partition("?")
+        try:
+            status, kind, body = self._route(path, dict(parse_qsl(query, keep_blank_values=True)))
+        except (NotFound, InputError, Unavailable) as error:
+            status = 404 if isinstance(error, NotFound) else 400 if isinstance(error, InputError) else 503
+            kind, body = JSON, orjson.dumps({"error": str(error)})
+        self.send_response(status)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Content-Security-Policy", POLICY)
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Cache-Control", "no-store")
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+    def _route(self, path: str, query: dict[str, str]) -> tuple[int, str, bytes]:
+        worker, views = self.server.worker, self.server.views
+        if path == "/healthz":
+            return (503, TEXT, b"the loop has stopped turning\n") if worker.stuck else (200, TEXT, b"ok\n")
+        if path == "/readyz":
+            reason = worker.unready
+            return 503 if reason else 200, TEXT, f"{reason or 'ok'}\n".encode()
+        if path == "/metrics":
+            encode, kind = choose_encoder(self.headers.get("Accept", ""))
+            return 200, kind, encode(worker.metrics.registry)
+        if path in PAGE:
+            name, kind = PAGE[path]
+            return 200, kind, Path(__file__).with_name(name).read_bytes()
+        if path == "/top":
+            return 200, JSON, views.top(query)
+        if path.startswith("/threads/"):
+            return 200, JSON, views.thread(unquote(path.removeprefix("/threads/")), query)
+        if path == "/page/overview":
+            return 200, JSON, views.overview(query)
+        if path == "/page/chart":
+            return 200, JSON, views.chart(query)
+        raise NotFound("no such route")
+
+    def log_message(self, *_: Any) -> None:
+        """Probes and scrapes would drown the log."""
+
+
+@contextmanager
+def serving(address: tuple[str, int], worker: Worker, views: Views) -> Iterator[str]:
+    """Answer requests for the length of the `with` block, which gets the base URL."""
+    host = f"[{address[0]}]" if ":" in address[0] else address[0]
+    try:
+        server = _Server(address, worker, views)
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{address[1]}: {error.strerror}; choose another --http") from None
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    try:
+        yield f"http://{host}:{server.server_port}/"
+    finally:
+        server.shutdown()
+        server.server_close()
