@@ -15,14 +15,16 @@ from forecaster.theory.elementary import decay, log_one_plus, turn
 
 BLOCK = 32  # frequencies tabulated together
 MAX_BLOCKS = 256
-LEVELS = 47  # counts up to 2^51, which a float still tells from its neighbours
+LEVELS = 47
+MAX_COUNT = 2.0**52  # a float still tells it from its neighbours
 DAMPING = 14.0  # aliasing is e^-14; rounding is amplified by at most e^7
-TOLERANCE = 1e-5  # on what is left at the filter's cutoff
+TOLERANCE, TAIL_TOLERANCE = 2e-5, 1e-6  # on what is left at the filter's cutoff
 NEGLIGIBLE = 1e-9  # a component's weight
 
 # Every component is compound Poisson, so its lower tail at z standard deviations is under exp(-z²/2).
 OFFSET_DEVIATIONS = 6.7
 FLOOR_DEVIATIONS = 5.5
+CEILING_DEVIATIONS = 1e4  # the upper tail has only Chebyshev's bound
 
 DONE, OUT_OF_RANGE = -1, -2  # in place of a missing table's number
 
@@ -164,10 +166,11 @@ def invert(
         lower = int(table[b])
         blend = table[b] - lower
         upper = lower + 1 if blend > 0 else lower
-        p_zero, p_finite = 0.0, 0.0
+        p_zero, p_finite, ceiling = 0.0, 0.0, 0.0
         for c in range(weight.shape[1]):
             p_zero += weight[b, c] * summary[2, b, c]
             p_finite += weight[b, c] * summary[3, b, c]
+            ceiling = max(ceiling, 1 + summary[0, b, c] + CEILING_DEVIATIONS * math.sqrt(summary[1, b, c]))
         offset = _lower_bound(weight, summary, b, OFFSET_DEVIATIONS)
         floor = _lower_bound(weight, summary, b, FLOOR_DEVIATIONS)
         for j in range(size):
@@ -179,8 +182,8 @@ def invert(
             if search and (target <= p_zero or target >= p_finite):
                 answers[j] = 0.0 if target <= p_zero else math.inf
                 continue
-            if not search and (target < max(floor, 1.0) or target == math.inf or p_finite == 0):
-                answers[j] = p_finite if target == math.inf else p_zero if target >= 0 else 0.0
+            if not search and (target < max(floor, 1.0) or target >= ceiling or p_finite == 0):
+                answers[j] = p_finite if target >= ceiling else p_zero if target >= 0 else 0.0
                 continue
             if search and bracket[j, 2] == math.inf:
                 bound = max(floor, _lower_bound(weight, summary, b, math.sqrt(-2 * math.log(target))))
@@ -204,8 +207,8 @@ def invert(
                     count = min(max(np.ceil(count), low + 1), high - 1)
 
                 level = _level(count - offset)
-                if level == LEVELS:
-                    return b, OUT_OF_RANGE, level, 0
+                if level == LEVELS or count >= MAX_COUNT:
+                    return b, OUT_OF_RANGE, LEVELS, 0
                 if level != held:
                     held, filled = level, int(np.int64(0))
                 length = float(2 * BLOCK << level)
@@ -222,16 +225,16 @@ def invert(
                             weight, shape, mass, b, pool, near, far, blend, offset / length, filled, work, spectra
                         )
                         filled += 1
-                    whole = blocks == 1 << level or tails[blocks - 1] * blocks * BLOCK * gain < TOLERANCE
+                    whole = blocks == 1 << level or tails[blocks - 1] * blocks * BLOCK * gain < TOLERANCE / 2
                     cdf, error = _sum(spectra, filters, blocks, whole, position)
                     cdf = min(max(cdf * gain, 0.0), p_finite)
+                    allowed = min(TOLERANCE, TAIL_TOLERANCE + min(cdf, 1 - cdf) / 500)
                     # A search needs only the side on which the CDF lies, unless a later quantile is near as well.
-                    allowed = TOLERANCE
                     if search:
                         gap = 1.0
                         for later in range(j, size):
                             gap = min(gap, abs(cdf - values[b, later]))
-                        allowed = max(TOLERANCE, min(gap / 30, 1e-3))
+                        allowed = max(allowed, min(gap / 30, 1e-3))
                     if error * gain < allowed:
                         break
                     blocks *= 2

@@ -93,7 +93,7 @@ class Inverter:
             if table == circles.DONE:
                 return values
             if table == circles.OUT_OF_RANGE:
-                reason = "reaches counts above 2e15" if level == circles.LEVELS else "has too narrow a peak"
+                reason = "reaches counts above 1e15" if level == circles.LEVELS else "has too narrow a peak"
                 raise InputError(f"the distribution is beyond the supported range: it {reason}")
             self._build(table, level, block)
 

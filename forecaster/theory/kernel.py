@@ -18,6 +18,8 @@ OCTAVES = 200  # tabulated above the kernel's typical lag
 class Kernel(ABC):
     """A probability density on lags of zero or more. Its methods take arrays of such lags."""
 
+    smooth = True  # at every lag above zero
+
     @abstractmethod
     def pdf(self, lag: Floats) -> Floats:
         """The density φ."""
@@ -60,7 +62,10 @@ class Kernel(ABC):
         with np.errstate(all="ignore"):
             edges = np.append(0.0, self.typical * 2.0 ** np.arange(OCTAVES))
             edges = edges[: np.count_nonzero(self.sf(edges) > 0) + 1]
-        return Pieces.fit(self.pdf, edges, lambda start, end: self.sf(start) - self.sf(end))
+        return Pieces.fit(self.pdf, edges, self._mass)
+
+    def _mass(self, start: Floats, end: Floats) -> Floats:
+        return self.sf(start) - self.sf(end)
 
     def laplace(self, s: float) -> tuple[float, float]:
         """∫ exp(-st) φ(t) dt and ∫ t exp(-st) φ(t) dt, for s above -`tail_rate`."""
@@ -82,6 +87,8 @@ class Kernel(ABC):
 class _Frozen(Kernel):
     """A frozen continuous distribution of scipy.stats."""
 
+    smooth = False
+
     def __init__(self, law: Any) -> None:
         self._law = law
 
@@ -96,6 +103,10 @@ class _Frozen(Kernel):
 
     def isf(self, tail: Floats) -> Floats:
         return np.asarray(self._law.isf(tail), np.float64)
+
+    def _mass(self, start: Floats, end: Floats) -> Floats:
+        # Some of scipy's survival functions lose half their digits near the origin.
+        return np.where(end <= self.typical, self._law.cdf(end) - self._law.cdf(start), super()._mass(start, end))
 
     @cached_property
     def tail_rate(self) -> float:
@@ -113,7 +124,7 @@ def as_kernel(field: str, law: Any) -> Kernel:
     """`law` itself, or a wrapper if it is a frozen continuous distribution of scipy.stats."""
     if isinstance(law, Kernel):
         return law
-    if not all(hasattr(law, method) for method in ("pdf", "logpdf", "sf", "isf", "support")):
+    if not all(hasattr(law, method) for method in ("pdf", "logpdf", "cdf", "sf", "isf", "support")):
         raise InputError(f"{field} must be a kernel or a frozen continuous distribution of scipy.stats, not {law!r}")
     try:
         lowest = float(law.support()[0])

@@ -10,6 +10,7 @@ from forecaster.compiled import Floats, compiled
 from forecaster.errors import InputError
 
 TERMS = 12  # of each polynomial, and points of the Gauss rule
+HALVINGS = 200  # towards a singularity at the origin
 MAX_PIECES = 200_000
 _POINTS, _WEIGHTS = legendre.leggauss(TERMS)
 _TO_POWERS = np.linalg.inv(np.vander(_POINTS, increasing=True)).T
@@ -44,7 +45,7 @@ class Pieces(NamedTuple):
         start, end = edges[:-1], edges[1:]
         starts: list[Floats] = []
         powers: list[Floats] = []
-        narrowest, slack = (edges[1] - edges[0]) * 2.0**-60, 1e-14
+        narrowest, slack = (edges[1] - edges[0]) * 2.0**-HALVINGS, 1e-14
         while len(start):
             half = (end - start) / 2
             with np.errstate(all="ignore"):
@@ -56,7 +57,9 @@ class Pieces(NamedTuple):
                 if mass is None and not starts:
                     slack *= integral.sum()
                 exact = integral if mass is None else mass(start, end)
-                smooth = error + np.abs(integral - exact) <= 1e-9 * exact + slack
+                # On a very narrow piece the sampled points are themselves rounded.
+                allowed = (1e-9 + 1e-15 * end / half) * exact + slack
+                smooth = (error <= allowed) & (np.abs(integral - exact) <= allowed + 1e-11)
                 done = smooth | (half < np.maximum(narrowest, 1e-13 * end))
                 fitted = np.where(smooth[:, None], values @ _TO_POWERS, 0.0)
                 # Near ξ = 1 an error in the kernel's total is multiplied by the number of generations.

@@ -11,8 +11,8 @@ import numpy as np
 from forecaster.compiled import Complexes, Floats, compiled
 from forecaster.errors import InputError
 from forecaster.theory import circles
+from forecaster.theory.kernel import Kernel
 from forecaster.theory.mesh import Mesh
-from forecaster.theory.pieces import Pieces
 
 # The mesh must resolve G on every circle. Frequencies near zero decide large counts, which need the most digits.
 _PROBES = np.pi * 0.25 ** np.arange(20) * (1j - 0.05)
@@ -32,16 +32,18 @@ class Subtrees:
         self.square = mesh.renew(matrix, self.mean**2)
 
     @classmethod
-    def adapted(cls, kernel: Pieces, branching: float, detail: float, last: float) -> "Subtrees":
+    def adapted(cls, kernel: Kernel, branching: float, detail: float, last: float) -> "Subtrees":
         """G up to age `last`, on a mesh fine enough for a count of a million."""
         tried: list[Subtrees] = []
 
         def solve(mesh: Mesh) -> Complexes:
             with np.errstate(all="ignore"):
-                tried[:] = [cls(mesh, mesh.convolution(kernel), branching)]
+                tried[:] = [cls(mesh, mesh.convolution(kernel.pieces), branching)]
             return np.column_stack([tried[0].mean, _march(tried[0]._convolution, mesh.degree, branching, _PROBES)])
 
-        Mesh.adapted(solve, detail, last, np.append(_PROBE_TOLERANCE[-1], _PROBE_TOLERANCE))
+        # The error estimate is cautious where G is smooth, but not at the kinks that a jump in the kernel leaves.
+        tolerance = np.append(_PROBE_TOLERANCE[-1], _PROBE_TOLERANCE) / (1 if kernel.smooth else 10)
+        Mesh.adapted(solve, detail, last, tolerance)
         return tried[0]
 
     def at(self, log_x: Complexes) -> Complexes:

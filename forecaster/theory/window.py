@@ -19,19 +19,20 @@ from forecaster.theory.kernel import Kernel
 from forecaster.theory.subtree import Subtrees, borel, borel_moments
 
 MAX_GROWTH = 1e12  # of a supercritical subtree's mean within the horizon
-MAX_LAGS = 1e15  # the horizon, in the kernel's typical lags
+MIN_LAGS, MAX_LAGS = 1e-50, 1e15  # the horizon, in the kernel's typical lags
 
 
 def solve_subtrees(kernel: Kernel, branching: float, shortest: float, longest: float) -> Subtrees:
     """G for every horizon from `shortest` to `longest`."""
-    if longest > MAX_LAGS * kernel.typical:
-        raise InputError(f"a horizon of {longest:g} is beyond the supported range of {MAX_LAGS:g} typical lags")
+    least, most = MIN_LAGS * kernel.typical, MAX_LAGS * kernel.typical
+    if not least <= shortest <= longest <= most:
+        raise InputError(f"the horizon is beyond the supported range for this kernel, {least:.3g} to {most:.3g}")
     if branching > 1 and branching * kernel.laplace(math.log(MAX_GROWTH) / longest)[0] > 1:
         raise InputError(
             f"a horizon of {longest:g} is beyond the supported range at xi = {branching:g}: "
             f"the expected count grows more than {MAX_GROWTH:g}-fold"
         )
-    return Subtrees.adapted(kernel.pieces, branching, min(kernel.width, shortest), longest)
+    return Subtrees.adapted(kernel, branching, min(kernel.width, shortest), longest)
 
 
 class Window:
