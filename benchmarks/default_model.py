@@ -1,7 +1,7 @@
 """Make the built-in model: python benchmarks/default_model.py OUT.json EVENTS...
 
-Each file is one site's threads, watched for 24 hours. The model must serve sites unlike these, so half of the threads
-are bent into what such sites look like: faster or slower, several threads laid over one another as one large thread,
+Each file is one site's threads, watched for 24 hours. The model must serve sites unlike these, so many of the threads
+are bent into what such sites look like: far larger or smaller, faster or slower, slow to start,
 without parents, or with times rounded to the minute. No daily rhythm is learned, since it would not carry over.
 """
 
@@ -24,16 +24,17 @@ ABOUT = (
 
 def bent(site, rng):
     comments = site.thread(rng.integers(len(site))).copy()
-    watched = DAY
-    if rng.random() < 0.5:
-        if rng.random() < 0.2:
-            comments = enlarged(site, rng)
-        if rng.random() < 0.3:
-            comments = comments[rng.random(len(comments)) < rng.uniform(0.1, 1)]
-        pace = np.exp(rng.normal(-0.4, 1.0))
+    watched, fate = DAY, rng.random()
+    if fate < 0.15:
+        comments = enlarged(site, rng)
+    elif fate < 0.4:
+        comments = comments[rng.random(len(comments)) < rng.random() ** 2]
+    if fate < 0.55:
+        if fate < 0.08:  # a slow start, as when a thread takes hours to reach a front page
+            comments[:, 0] = DAY * (comments[:, 0] / DAY) ** rng.uniform(0.3, 1)
+        pace = np.exp(rng.normal(-0.3, 1.0))
         comments[:, 0] *= pace
-        # A faster copy says nothing of the ages that its original never reached.
-        watched = DAY * min(pace, 1)
+        watched = DAY * min(pace, 1)  # a faster copy says nothing of the ages that its original never reached
     if rng.random() < 0.4:
         comments[:, 1] = UNKNOWN
     if rng.random() < 0.1:
@@ -45,7 +46,7 @@ def bent(site, rng):
 def enlarged(site, rng):
     """A large thread's own comments, each repeated near its time, keep its bursts and lulls."""
     comments = site.thread(rng.choice(len(site), p=site.sizes / site.sizes.sum()))
-    copies = np.repeat(comments, rng.poisson(np.exp(rng.uniform(0, 3)), len(comments)), axis=0)
+    copies = np.repeat(comments, rng.poisson(np.exp(rng.uniform(0, 3.5)), len(comments)), axis=0)
     copies[:, 0] *= np.exp(rng.normal(0, max(0.15, 2 / np.sqrt(len(comments))), len(copies)))
     return copies
 

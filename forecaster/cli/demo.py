@@ -13,6 +13,7 @@ from forecaster.cli import inputs, options
 from forecaster.events import Event
 
 SECONDS = 45  # that the stream lasts unless --speed says otherwise
+SESSION_TIMEOUT = 10  # the embedded broker takes half of this to admit a consumer
 RULES = """
 [[threshold]]
 name = "popular"
@@ -73,13 +74,16 @@ def _show(args: Namespace) -> None:
         host, port = args.http or (HOST, free_port())
         command = [sys.executable, "-m", "forecaster", "serve", "--brokers", kafka.address, "--partitions", "1"]
         command += ["--redis", f"redis://{redis.address}", "--http", f"{host}:{port}", "--alerts", str(rules)]
-        command += ["--score-sample", "0.5", *(["--model", args.model] if args.model else [])]
+        command += ["--session-timeout", str(SESSION_TIMEOUT), "--score-sample", "0.5"]
+        command += ["--model", args.model] if args.model else []
         worker = stack.enter_context(Server(command, port, patience=300))
         print(f"The page is at http://{worker.address}/", file=sys.stderr)
 
         broker = Broker(kafka.address)
         sink = stack.enter_context(closing(Sink(broker)))
-        screen = Screen(stack.enter_context(closing(Source(broker, "forecasts", "demo", 45))), worker, len(events))
+        screen = Screen(
+            stack.enter_context(closing(Source(broker, "forecasts", "demo", SESSION_TIMEOUT))), worker, len(events)
+        )
         screen.wait_until_ready()
         for _ in replay(events, sink, "comments", speed):
             screen.update()

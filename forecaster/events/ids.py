@@ -12,15 +12,15 @@ _ROUNDED = "has been through a float and may have lost digits; export the ids as
 
 
 def parse_id(value: object, field: str) -> str | None:
-    """The id as text, or None if it is empty. An id that this returns parses to itself.
+    """The id as text, or None if it is empty. Text is kept exactly, as it has to match the record's key.
 
-    >>> [parse_id(value, "id") for value in (" c7 ", "007", 3, 3.0, "3.0", "")]
-    ['c7', '007', '3', '3', '3', None]
+    >>> [parse_id(value, "id") for value in (" c7", "007", 3, 3.0, "3.0", "")]
+    [' c7', '007', '3', '3', '3.0', None]
     """
     if type(value) is str:
         if value.isalnum() and len(value) <= MAX_ID_BYTES // 4:
             return value
-        return _from_text(value.strip(), field) if value else None
+        return _from_text(value, field) if value.strip() else None
     if value is None:
         return None
     if type(value) is int:
@@ -32,7 +32,17 @@ def parse_id(value: object, field: str) -> str | None:
     raise _bad(field, value, "is neither a string nor an integer")
 
 
-def _from_text(text: str, field: str) -> str | None:
+def tidy_cell(text: str) -> str | float:
+    """An id from a table, where padding is layout and nothing tells a number from text.
+
+    >>> [tidy_cell(text) for text in (" c7 ", "3.0", "3.10")]
+    ['c7', 3.0, '3.10']
+    """
+    text = text.strip()
+    return float(text) if _WHOLE.fullmatch(text) else text
+
+
+def _from_text(text: str, field: str) -> str:
     try:
         size = len(text.encode())
     except UnicodeEncodeError:
@@ -40,12 +50,9 @@ def _from_text(text: str, field: str) -> str | None:
         raise _bad(field, text, cause) from None
     if size > MAX_ID_BYTES:
         raise _bad(field, text, f"is longer than {MAX_ID_BYTES} bytes")
-    if "." in text or "+" in text:
-        if _WHOLE.fullmatch(text):
-            return parse_id(float(text), field)
-        if _EXPONENT.fullmatch(text):
-            raise _bad(field, text, _ROUNDED)
-    return text or None
+    if _EXPONENT.fullmatch(text):
+        raise _bad(field, text, _ROUNDED)
+    return text
 
 
 def _bad(field: str, value: object, cause: str) -> Rejected:

@@ -9,11 +9,13 @@ from operator import itemgetter
 from forecaster.errors import InputError
 from forecaster.events.decoder import Decoder
 from forecaster.events.event import Event
+from forecaster.events.ids import tidy_cell
 from forecaster.events.lines import is_blank
 from forecaster.events.rejection import MAX_RECORD_BYTES, shorten
 
 _DELIMITERS = ",\t;|"
 _HEADER_WITHIN = 50
+_IDS = [index for index, name in enumerate(Event._fields) if name.endswith("_id")]
 # The years 2000 to 2049 as a spreadsheet counts days. Seconds that count from zero do not all fall in this range.
 _SERIAL_FROM, _SERIAL_BELOW = 36526, 54789
 # A table has no null, so each exporter has a word for it.
@@ -34,9 +36,12 @@ def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator
             try:
                 if len(row) != width:
                     row = _fit(row, width)
-                values = pick([*row, None])
+                values = list(pick([*row, None]))
                 if not _NULLS.isdisjoint(values):
                     values = [None if value in _NULLS else value for value in values]
+                for index in _IDS:
+                    if values[index] and not values[index].isalnum():
+                        values[index] = tidy_cell(values[index])
                 event = decoder.build(values)
                 if serial is not False:
                     serial = _SERIAL_FROM <= event.ts < _SERIAL_BELOW

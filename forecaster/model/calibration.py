@@ -19,6 +19,7 @@ SCENARIOS, CELLS = 4, 8
 ODDS, SHAPE, SCALES = 0, 1, 2
 OUTPUTS = SCENARIOS * (SCALES + CELLS)
 LIMIT = 8.0  # on every output
+LEAST_SHAPE, MOST_SHAPE = 0.05, 400.0  # so no thread, however large, has its pace known to better than 5%
 
 
 class Calibration(NamedTuple):
@@ -55,13 +56,13 @@ def scenarios(network: Calibration, features: Floats) -> tuple[Floats, Floats, F
 
 @compiled
 def decode(outputs: Floats, spread: float, weight: Floats, shape: Floats, scales: Floats) -> None:
-    """All-zero outputs give the posterior's own mean and variance."""
+    """All-zero outputs give the posterior's own mean, and about its variance."""
     total = 0.0
     for scenario in range(SCENARIOS):
         first = scenario * (SCALES + CELLS)
         weight[scenario] = _bounded_exp(outputs[first + ODDS])
         total += weight[scenario]
-        shape[scenario] = min(max(math.exp(-spread) * _bounded_exp(outputs[first + SHAPE]), 0.1), 300.0)
+        shape[scenario] = LEAST_SHAPE + 1 / (1 / MOST_SHAPE + math.exp(spread) / _bounded_exp(outputs[first + SHAPE]))
         for cell in range(CELLS):
             scales[scenario, cell] = _bounded_exp(outputs[first + SCALES + cell])
     for scenario in range(SCENARIOS):

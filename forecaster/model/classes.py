@@ -71,11 +71,10 @@ class Classes:
         return np.asarray(replies @ self.kernels / replies.sum())
 
 
-def learn_classes(corpus: Corpus, weights: Floats, activity: Floats, count: int) -> Classes:
-    """`weights` says how much each thread matters."""
+def learn_classes(corpus: Corpus, activity: Floats, count: int) -> Classes:
     classes = _first_guess(corpus, activity, count)
     for _ in range(ROUNDS):
-        classes = _improve(classes, corpus, weights)
+        classes = _improve(classes, corpus)
     return classes
 
 
@@ -105,10 +104,10 @@ def _first_guess(corpus: Corpus, activity: Floats, count: int) -> Classes:
     )
 
 
-def _improve(classes: Classes, corpus: Corpus, weights: Floats) -> Classes:
+def _improve(classes: Classes, corpus: Corpus) -> Classes:
     prior = classes.prior()
-    posteriors, bins, kernels = _expect(prior, corpus.start, corpus.watched, corpus.bounds, corpus.comments, weights)
-    member = posteriors[:, :, WEIGHT] * weights[:, None] + 1e-12
+    posteriors, bins, kernels = _expect(prior, corpus.start, corpus.watched, corpus.bounds, corpus.comments)
+    member = posteriors[:, :, WEIGHT] + 1e-12
     backgrounds = _smoothed(bins[:, :, :BINS], np.diff(classes.edges))
     kernel = _smoothed(kernels, np.ones(RATES))
     mass, mass_shape = _fit_gamma(member, posteriors[:, :, MASS_SHAPE], posteriors[:, :, MASS_RATE])
@@ -149,7 +148,7 @@ def _fit_gamma(member: Floats, shape: Floats, rate: Floats) -> tuple[Floats, Flo
 
 @compiled
 def _expect(
-    prior: Prior, start: Floats, watched: Floats, bounds: Ints, comments: Floats, weights: Floats
+    prior: Prior, start: Floats, watched: Floats, bounds: Ints, comments: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each thread's posterior; then comments and exposure per class, by background bin and by kernel rate."""
     classes, rates, bins = len(prior.classes), prior.rates.size, prior.edges.size - 1
@@ -178,7 +177,7 @@ def _expect(
         infer(prior, running, now, posterior, sums)
         size = bounds[thread + 1] - bounds[thread]
         for k in range(classes):
-            member = weights[thread] * posterior[k, WEIGHT]
+            member = posterior[k, WEIGHT]
             mass = posterior[k, MASS_SHAPE] / posterior[k, MASS_RATE]
             xi = posterior[k, XI_SHAPE] / posterior[k, XI_RATE]
             for index in range(BINS):

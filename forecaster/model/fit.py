@@ -4,21 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forecaster.compiled import Floats
 from forecaster.errors import InputError
 from forecaster.model.classes import learn_classes
 from forecaster.model.corpus import Corpus
 from forecaster.model.examples import draw_examples
-from forecaster.model.outlook import CALENDAR, GENERAL
+from forecaster.model.outlook import CALENDAR, ERA, GENERAL
 from forecaster.model.rhythm import DAY, estimate_activity
 from forecaster.model.site import Expectation, SiteModel
 from forecaster.model.training import train_calibration
 
 FEWEST_THREADS, FEWEST_COMMENTS = 30, 100
 MOST_THREADS, MOST_COMMENTS = 30_000, 500_000  # an even sample of this size stands for a larger site
-LONGEST_THREAD = 5_000  # comments; the classes learn from a longer thread's beginning
-MOST_CLASSES = 8
-OLDEST_WEIGHT = 0.3  # of the first thread against the last, as sites drift
+LONGEST_THREAD = 1_000  # comments; the classes learn from a longer thread's beginning
+MOST_CLASSES = 5
+THREADS_FOR_DRIFT = 1_000  # with fewer, a site's change over time is mostly noise and is heeded less
 
 
 def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> SiteModel:
@@ -29,15 +28,16 @@ def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> Sit
     beginnings = _sample(beginnings, len(corpus) * MOST_COMMENTS // len(beginnings.comments))
     count = int(np.clip(np.sqrt(np.count_nonzero(beginnings.sizes)) / 3, 2, MOST_CLASSES))
     progress(f"learning {count} classes of thread")
-    classes = learn_classes(beginnings, _recency(beginnings), activity, count)
+    classes = learn_classes(beginnings, activity, count)
 
     progress("replaying past threads")
     rng = np.random.default_rng(0)
     examples = draw_examples(corpus, Expectation(classes), rng)
     used = np.ones(examples.features.shape[1])
+    used[ERA] = min(len(corpus) / THREADS_FOR_DRIFT, 1)
     used[CALENDAR:GENERAL] = activity.size > 0
     used[GENERAL - 2 : GENERAL] *= np.ptp(corpus.start) >= 21 * DAY  # the day of the week takes weeks to learn
-    return SiteModel(classes, train_calibration(examples, _recency(corpus), used, rng, progress))
+    return SiteModel(classes, train_calibration(examples, used, rng, progress))
 
 
 def _usable(corpus: Corpus) -> Corpus:
@@ -62,8 +62,3 @@ def _beginnings(corpus: Corpus) -> Corpus:
     long = np.flatnonzero(corpus.sizes > LONGEST_THREAD)
     ages[long] = corpus.comments[corpus.bounds[long] + LONGEST_THREAD, 0]
     return corpus.cut(ages)
-
-
-def _recency(corpus: Corpus) -> Floats:
-    weights = np.geomspace(OLDEST_WEIGHT, 1, len(corpus))
-    return np.asarray(weights / weights.mean())

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from forecaster.compiled import Floats, Ints, compiled
-from forecaster.model.calibration import CELLS, ODDS, SCALES, SCENARIOS, SHAPE, decode
+from forecaster.model.calibration import CELLS, LEAST_SHAPE, MOST_SHAPE, ODDS, SCALES, SCENARIOS, SHAPE, decode
 from forecaster.model.examples import Examples
 from forecaster.model.outlook import SPREAD
 
@@ -40,7 +40,9 @@ def log_loss(outputs: Floats, examples: Examples, rows: Ints) -> tuple[Floats, F
             for scenario in range(SCENARIOS):
                 first, pull = scenario * (SCALES + CELLS), weight[scenario] / total
                 gradient[position, first + ODDS] -= pull * (terms[scenario, 0] - total + FLOOR)
-                gradient[position, first + SHAPE] -= pull * terms[scenario, 3]
+                free = shape[scenario] - LEAST_SHAPE
+                softening = free * (1 - free / MOST_SHAPE) / shape[scenario]
+                gradient[position, first + SHAPE] -= pull * terms[scenario, 3] * softening
                 for cell in range(CELLS):
                     slope = terms[scenario, 1] * means[cell] + terms[scenario, 2] * squares[cell]
                     gradient[position, first + SCALES + cell] -= pull * scales[scenario, cell] * slope

@@ -1,6 +1,6 @@
 """Training the calibration: several small networks, each stopped on threads it has not seen, then averaged."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,9 +16,9 @@ HELD_OUT = 15_000  # examples scored at each check, at most
 
 
 def train_calibration(
-    examples: Examples, weights: Floats, used: Floats, rng: np.random.Generator, progress: Callable[[str], None]
+    examples: Examples, used: Floats, rng: np.random.Generator, progress: Callable[[str], None]
 ) -> Calibration:
-    """`weights` says how much each thread matters; `used` is one for the features to read and zero for the rest."""
+    """`used` scales each feature, from zero to leave it out up to one."""
     low, high = np.quantile(examples.features, [0.001, 0.999], axis=0)
     inputs = np.clip(examples.features, low, high)
     centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
@@ -27,7 +27,7 @@ def train_calibration(
     hidden, output, bias = [], [], []
     for fold in range(FOLDS):
         progress(f"calibrating, part {fold + 1} of {FOLDS}")
-        network = _Network(examples, inputs, weights[examples.thread], rng)
+        network = _Network(examples, inputs, rng)
         first, first_bias, second, second_bias = network.train(examples.thread % FOLDS == fold)
         hidden.append(np.vstack([scale[:, None] * first, first_bias - (centre * scale) @ first]))
         output.append(second @ _BASIS / FOLDS)
@@ -57,8 +57,8 @@ _BASIS, _START = _basis(), _start()
 
 
 class _Network:
-    def __init__(self, examples: Examples, inputs: Floats, weights: Floats, rng: np.random.Generator) -> None:
-        self.examples, self.inputs, self.weights, self.rng = examples, inputs, weights, rng
+    def __init__(self, examples: Examples, inputs: Floats, rng: np.random.Generator) -> None:
+        self.examples, self.inputs, self.rng = examples, inputs, rng
         features = inputs.shape[1]
         self.shapes = [(features, UNITS), (1, UNITS), (UNITS, len(_BASIS)), (1, len(_BASIS))]
         self.cuts = np.cumsum([0] + [rows * columns for rows, columns in self.shapes])
@@ -71,7 +71,7 @@ class _Network:
         momentum, energy, average = np.zeros_like(weights), np.zeros_like(weights), weights.copy()
         checked = self.rng.permutation(np.flatnonzero(held_out))[:HELD_OUT]
         best, best_loss, best_step = average.copy(), self._loss(average, checked), 0
-        for step, rows in enumerate(self._batches(np.flatnonzero(~held_out)), 1):
+        for step, rows in enumerate(self.rng.choice(np.flatnonzero(~held_out), (STEPS, BATCH)), 1):
             gradient = self._gradient(weights, rows)
             momentum += 0.1 * (gradient - momentum)
             energy += 0.01 * (gradient**2 - energy)
@@ -84,12 +84,7 @@ class _Network:
                     best, best_loss, best_step = average.copy(), loss, step
                 elif step - best_step >= PATIENCE * CHECK_EVERY:
                     break
-        self.best_step = best_step
         return self._layers(best)
-
-    def _batches(self, rows: Ints) -> Iterator[Ints]:
-        chance = self.weights[rows] / self.weights[rows].sum()
-        yield from self.rng.choice(rows, (STEPS, BATCH), p=chance)
 
     def _layers(self, weights: Floats) -> list[Floats]:
         return [weights[a:b].reshape(shape) for a, b, shape in zip(self.cuts, self.cuts[1:], self.shapes, strict=False)]
@@ -101,7 +96,7 @@ class _Network:
 
     def _loss(self, weights: Floats, rows: Ints) -> float:
         _, outputs = self._forward(weights, self.inputs[rows])
-        return float(log_loss(outputs, self.examples, rows)[0] @ self.weights[rows])
+        return float(log_loss(outputs, self.examples, rows)[0].sum())
 
     def _gradient(self, weights: Floats, rows: Ints) -> Floats:
         inputs = self.inputs[rows]

@@ -135,7 +135,7 @@ class Sink:
                     count = 0
                     for key, value, headers in some:
                         count = count or len(producer.partitions_for(topic))
-                        futures.append(producer.send(topic, value, key, headers, _hash(key or b"") % count))
+                        futures.append(producer.send(topic, value, key, headers, partition_for(key or b"", count)))
                 if futures:
                     producer.flush(PUBLISH_TIMEOUT)
                 for future in futures:  # a flush only logs a failure
@@ -230,13 +230,15 @@ class Source:
 
 
 @lru_cache(maxsize=16384)
-def _hash(key: bytes) -> int:
+def partition_for(key: bytes, partitions: int) -> int:
     """As Kafka's Java client partitions. It is slow in Python, and busy threads come again."""
-    return int(murmur2(key)) & 0x7FFFFFFF
+    return (int(murmur2(key)) & 0x7FFFFFFF) % partitions
 
 
 def _named(error: Exception) -> str:
     name, text = type(error).__name__, " ".join(str(error).split())[:300]
+    if "bootstrap" in text:  # kafka-python reports a refused certificate or password no differently
+        return "no broker accepted a connection; check the address, and any TLS or SASL settings"
     return text if name in text else f"{name}: {text}"
 
 

@@ -36,12 +36,12 @@ def test_full_record_gives_every_field_and_ignores_others():
         (2**53 + 1, "9007199254740993"),
         (2**64 + 1, "18446744073709551617"),
         (3.0, "3"),
-        ("3.0", "3"),
+        ("3.0", "3.0"),
         (0, "0"),
         ("007", "007"),
         ("12e345", "12e345"),
         ("1700000000.000200", "1700000000.000200"),
-        (" a b ", "a b"),
+        (" a b ", " a b "),
         ("é" * 128, "é" * 128),
     ],
 )
@@ -51,7 +51,7 @@ def test_id_is_the_same_text_in_every_id_field(written, read):
 
 
 @pytest.mark.parametrize(
-    "written", [True, 1.5, 1.23e18, "1.23E+18", "1,23E+18", "9007199254740992.0", "\ud800", [], {}, "é" * 129, 10**256]
+    "written", [True, 1.5, 1.23e18, "1.23E+18", "1,23E+18", 9007199254740992.0, "\ud800", [], {}, "é" * 129, 10**256]
 )
 def test_unusable_id_is_rejected_with_its_field(written):
     error = rejection(record(parent_id=written))

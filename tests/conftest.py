@@ -1,0 +1,72 @@
+"""Real servers on loopback. FORECASTER_TEST_BROKERS, _REDIS and _KAFKA_CONFIG point the shared ones elsewhere."""
+
+import json
+import os
+from contextlib import ExitStack, closing
+
+import pytest
+
+from forecaster.stream.embedded import kafka_server, redis_server
+from tests.rig import Rig
+
+
+@pytest.fixture(scope="module")
+def brokers():
+    """Per module, as the embedded broker slows down over long runs."""
+    if address := os.environ.get("FORECASTER_TEST_BROKERS"):
+        yield address
+    else:
+        with kafka_server() as server:
+            yield server.address
+
+
+@pytest.fixture(scope="session")
+def redis_url():
+    if url := os.environ.get("FORECASTER_TEST_REDIS"):
+        yield url
+    else:
+        with redis_server() as server:
+            yield f"redis://{server.address}"
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def make_rig(brokers, redis_url, stack):
+    """A test that harms a server passes one of its own."""
+
+    def make(kafka=None, redis=None, **options):
+        if not kafka:
+            options.setdefault("kafka_config", os.environ.get("FORECASTER_TEST_KAFKA_CONFIG"))
+        return stack.enter_context(closing(Rig(kafka or brokers, redis or redis_url, **options)))
+
+    return make
+
+
+@pytest.fixture
+def rig(make_rig):
+    return make_rig()
+
+
+@pytest.fixture
+def fixed_model(tmp_path):
+    path = tmp_path / "fixed.json"
+    background = {"family": "exponential", "rate": 1 / 7200, "mass": 12}
+    path.write_text(
+        json.dumps({"background": background, "kernel": {"family": "exponential", "rate": 0.001}, "xi": 0.6})
+    )
+    return path
+
+
+@pytest.fixture
+def rules(tmp_path):
+    path = tmp_path / "rules.toml"
+    path.write_text(
+        '[[threshold]]\nname = "big"\nat_least = 60\nwithin = "6h"\nprobability = 0.8\n'
+        '[[surge]]\nname = "surge"\nwithin = "1h"\n'
+    )
+    return path

@@ -1,0 +1,227 @@
+"""One deployment's worth of topics, state and workers on real servers, for the tests and the benchmarks."""
+
+import json
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import closing, suppress
+from http.client import HTTPConnection
+from pathlib import Path
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from forecaster.cli import build_parser
+from forecaster.cli.serve import settings_from
+from forecaster.events import Event, encode
+from forecaster.model.modelfile import load_model
+from forecaster.stream.batch import Message
+from forecaster.stream.broker import Broker, Sink, TopicPartition
+from forecaster.stream.embedded import HOST, Server, free_port
+from forecaster.stream.state import Codec
+from forecaster.stream.store import Store
+from forecaster.stream.worker import Worker
+
+T0 = 1_700_000_000.0
+FORECASTER = [sys.executable, "-m", "forecaster"]
+
+
+def until(condition, patience=90):
+    """Wait for a true result. The limit only keeps a broken run from hanging."""
+    deadline = time.monotonic() + patience
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return result
+
+
+def thread(name, ages, start=T0):
+    """A post and direct replies to it."""
+    return [Event(name, start, name), *(Event(name, start + age, f"c{i}", name) for i, age in enumerate(ages))]
+
+
+def run(*arguments, **options):
+    return subprocess.run([*FORECASTER, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def write_events(path, events):
+    path.write_bytes(b"".join(encode(event) + b"\n" for event in events))
+    return path
+
+
+def durable_kafka(folder):
+    """A broker that survives a restart, deletes records and adds partitions, none of which the embedded one does."""
+    import noida_db
+
+    port = free_port()
+    command = [str(Path(noida_db.__file__).with_name("noida-db")), "start", "--only", "kafka", "--host", HOST]
+    return Server([*command, "--kafka-port", str(port), "--data-dir", str(folder)], port)
+
+
+def restart(server):
+    server.process.terminate()
+    server.process.wait()
+    server.stop()
+    server.start()
+
+
+class Process(Server):
+    """`forecaster serve`, as users run it."""
+
+    def get(self, path):
+        with closing(HTTPConnection(self.address, timeout=60)) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def json(self, path):
+        status, body = self.get(path)
+        assert status == 200, body
+        return json.loads(body)
+
+    def ready(self):
+        assert self.process.poll() is None, self.output()
+        return self.get("/readyz")[0] == 200
+
+    def samples(self):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return [sample for family in families for sample in family.samples]
+
+    def values(self, name, **labels):
+        named = (sample for sample in self.samples() if sample.name == f"forecaster_{name}")
+        return [sample.value for sample in named if labels.items() <= sample.labels.items()]
+
+    def metric(self, name, **labels):
+        return sum(self.values(name, **labels))
+
+    def terminate(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(60)
+
+
+class Running(threading.Thread):
+    """A worker in this process, where a test can reach into its steps and its clock."""
+
+    def __init__(self, worker):
+        super().__init__(daemon=True)
+        self.worker, self.error = worker, None
+
+    def run(self):
+        try:
+            self.worker.run()
+        except Exception as error:
+            self.error = error
+
+    def metric(self, name, **labels):
+        return self.worker.metrics.registry.get_sample_value(f"forecaster_{name}", labels) or 0
+
+    def ready(self):
+        assert self.is_alive(), self.error
+        return self.worker.unready is None
+
+    def failure(self):
+        until(lambda: not self.is_alive())
+        return self.error
+
+    def stop(self):
+        self.worker.stopping.set()
+        self.join()
+
+
+class Rig:
+    def __init__(self, brokers, redis_url, partitions=1, kafka_config=None, input_topic=None):
+        self.brokers, self.redis_url, self.partitions = brokers, redis_url, partitions
+        self.group = f"test-{uuid.uuid4().hex[:10]}"
+        self.input = input_topic or f"{self.group}-in"
+        self.output, self.alerts, self.dead = (f"{self.group}-{name}" for name in ("out", "alerts", "dead"))
+        self.broker = Broker(brokers, kafka_config)
+        for topic, count in ((self.input, partitions), (self.output, 1), (self.alerts, 1), (self.dead, 1)):
+            self.broker.ensure(topic, count)
+        self.sink, self.store = Sink(self.broker), Store(redis_url, self.group)
+        self.redis = self.store._redis
+        self.kafka_options = ["--brokers", brokers, *(["--kafka-config", str(kafka_config)] if kafka_config else [])]
+        self._workers, self._readers = [], {}
+
+    def arguments(self, *options):
+        names = "--input-topic", self.input, "--output-topic", self.output, "--alerts-topic", self.alerts
+        servers = *self.kafka_options, "--redis", self.redis_url
+        rest = "--dead-letter-topic", self.dead, "--group", self.group, "--session-timeout", "6s"
+        return list(map(str, ("serve", *names, *servers, *rest, *options)))
+
+    def process(self, *options):
+        port = free_port()
+        process = Process([*FORECASTER, *self.arguments("--http", f"{HOST}:{port}", *options)], port, patience=300)
+        process.start()
+        self._workers.append(process)
+        return process
+
+    def worker(self, *options, **hooks):
+        args = build_parser().parse_args(self.arguments(*options))
+        servers = Broker(args.brokers, args.kafka_config), Store(args.redis, args.group)
+        running = Running(Worker(settings_from(args), load_model(args.model), *servers, **hooks))
+        running.worker.prepare()
+        running.start()
+        self._workers.append(running)
+        return running
+
+    def send(self, events):
+        self.send_raw((event.thread_id.encode(), encode(event)) for event in events)
+
+    def send_raw(self, pairs):
+        self.sink.publish({self.input: [Message(*pair) for pair in pairs]})
+
+    def records(self, topic):
+        """All that has reached a topic of one partition so far."""
+        if topic not in self._readers:
+            consumer = self.broker.client("consumer", fetch_max_wait_ms=50)
+            consumer.assign([TopicPartition(topic, 0)])
+            consumer.seek(TopicPartition(topic, 0), 0)
+            self._readers[topic] = consumer, []
+        consumer, records = self._readers[topic]
+        while polled := consumer.poll(200, 50_000):
+            records += polled[TopicPartition(topic, 0)]
+        return records
+
+    def forecasts(self, trigger=None, at_least=0):
+        def found():
+            messages = (json.loads(record.value) for record in self.records(self.output))
+            return [message for message in messages if trigger in (None, message["trigger"])]
+
+        until(lambda: len(found()) >= at_least)
+        return found()
+
+    def newest(self):
+        """Each thread's forecast, by the documented rule for readers."""
+        ordered = sorted(self.forecasts(), key=lambda message: (message["sequence"], message["as_of"]))
+        return {message["thread_id"]: message for message in ordered}
+
+    def key(self, name, partition=0):
+        return f"forecaster:{{{self.group}:{partition}}}:{name}"
+
+    def offset(self):
+        """How many records Redis has accounted for."""
+        positions = (self.redis.hget(self.key("meta", number), "position") for number in range(self.partitions))
+        return sum(json.loads(position)[0] for position in positions if position)
+
+    def wait_for(self, records):
+        until(lambda: self.offset() >= records)
+
+    def states(self):
+        keys = self.redis.scan_iter(f"forecaster:{{{self.group}:*:thread:*", 1000)
+        return {key.decode().partition("}:thread:")[2]: self.redis.get(key) for key in keys}
+
+    def counts(self):
+        codec = Codec(load_model())
+        return {name: codec.unpack(state).observed for name, state in self.states().items()}
+
+    def close(self):
+        for worker in self._workers:
+            worker.stop()
+        for consumer, _ in self._readers.values():
+            consumer.close()
+        self.sink.close()
+        self.broker.close()
+        with suppress(Exception):  # a test may have ended its own Redis
+            self.store.erase()

@@ -1,0 +1,83 @@
+import json
+from importlib.resources import files
+
+import jsonschema
+import pytest
+from referencing import Registry, Resource
+
+from forecaster.events import Event, encode
+from forecaster.model.backtest.evaluation import evaluate
+from forecaster.model.corpus import gather
+from forecaster.model.modelfile import load_model
+from forecaster.model.simulate import simulate
+from tests.rig import T0, thread, until
+
+
+def validate(name, message):
+    schemas = {file.name: json.loads(file.read_text()) for file in files("forecaster").joinpath("schemas").iterdir()}
+    registry = Registry().with_resources((schema["$id"], Resource.from_contents(schema)) for schema in schemas.values())
+    jsonschema.Draft202012Validator(schemas[f"{name}.json"], registry=registry).validate(message)
+
+
+def alerts(rig):
+    return [json.loads(record.value) for record in rig.records(rig.alerts)]
+
+
+def test_each_rule_fires_once_across_a_restart_and_messages_match_their_schemas(rig, rules, fixed_model):
+    events = thread("hot", range(10, 1510, 10)) + thread("calm", [600, 1200])
+    options = "--alerts", rules, "--model", fixed_model, "--horizons", "1h,final"
+    rig.send(events[:55])
+    first = rig.process(*options)
+    rig.wait_for(55)
+    assert first.terminate() == 0
+    assert sorted(alert["rule"] for alert in alerts(rig)) == ["big", "surge"]
+    rig.send(events[55:])
+    rig.process(*options)
+    rig.wait_for(len(events))
+
+    big, surge = sorted(alerts(rig), key=lambda alert: alert["rule"])
+    assert big["probability"] >= 0.8
+    assert big["forecast"]["observed"] < 60
+    assert big["forecast"] in rig.forecasts("event")
+    assert surge["bound"] == rig.forecasts("event")[0]["horizons"][0]["intervals"]["0.95"][1]
+    assert surge["forecast"]["observed"] == surge["bound"] + 1
+    for name, messages in (("alert", [big, surge]), ("forecast", rig.forecasts())):
+        for message in messages:
+            validate(name, message)
+    validate("event", json.loads(encode(events[1])))
+    with pytest.raises(jsonschema.ValidationError):
+        validate("alert", big | {"forecast": {}})
+
+
+def test_redelivered_alert_keeps_its_id(rig, rules):
+    def crash(step):
+        if step == "publish" and first.worker._lease.partitions[0].offset:
+            raise RuntimeError
+
+    first = rig.worker("--alerts", rules)
+    first.worker._after_step = crash
+    rig.send(thread("hot", range(1, 100)))
+    assert isinstance(first.failure(), RuntimeError)
+    rig.worker("--alerts", rules)
+    rig.wait_for(100)
+    sent = alerts(rig)
+    assert sent[:2] == sent[2:]
+    assert len({alert["alert_id"] for alert in sent}) == 2
+
+
+def test_live_calibration_agrees_with_the_backtest(rig, fixed_model):
+    model = load_model(fixed_model)
+    events = simulate(model, 40, 7, 7200, 86400)
+    events += [Event("pace", T0 + 5 * 86400 + second) for second in range(2)]
+    rig.send(events)
+    worker = rig.worker("--model", fixed_model, "--horizons", "1h", "--score-sample", 1)
+    corpus = gather(events)
+    corpus = corpus.select(corpus.posted.nonzero()[0])
+    [cell] = evaluate(model, corpus, corpus, [], [3600.0], [0.5, 0.8, 0.95])["cells"]
+    until(lambda: worker.metric("scored_forecasts_total", horizon="1h") == cell["forecasts"])
+    for level, coverage in cell["coverage"].items():
+        inside = worker.metric("interval_outcomes_total", horizon="1h", interval=level, outcome="inside")
+        assert inside / cell["forecasts"] == pytest.approx(coverage)
+    assert worker.metric("pinball_loss_total", horizon="1h") / cell["forecasts"] == pytest.approx(
+        cell["pinball_log"], 0.3
+    )
