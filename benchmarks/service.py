@@ -1,4 +1,4 @@
-"""`serve` beside a bare relay, as ratios from one run: python -m benchmarks.service [throughput] [latency] [scale] [start]
+"""`serve` beside a bare relay, in one run: python -m benchmarks.service [throughput] [latency] [scale] [start]
 
 Every measurement gets a new broker and a new Valkey, on this machine. `serve` has its defaults: the built-in model,
 three horizons, three intervals, two rankings per horizon, ticks and live scoring.
@@ -82,11 +82,16 @@ def rate(done, first, last):
 
 
 def drain(events, consumer, *options):
+    """Events read and messages published, each per second."""
     with servers() as rig:
         for first in range(0, len(events), 2000):
             rig.send(events[first : first + 2000])
         with consumer(rig, *options) as done:
-            return rate(done, WARM, len(events))
+            speed = rate(done, WARM, len(events))
+            if consumer is relay:
+                return speed, speed
+            [worker] = rig.workers
+            return speed, speed * worker.metric("forecasts_total") / worker.metric("events_total")
 
 
 def throughput():
@@ -94,10 +99,13 @@ def throughput():
         ("each event", ordinary(), ()),
         ("--conflate, busy threads", busy(), ("--conflate",)),
     ):
-        pairs = [(drain(events, relay), drain(events, serve, *options)) for _ in range(ROUNDS)]
-        ratios = sorted(ours / limit for limit, ours in pairs)
-        limit, ours = np.median(pairs, axis=0)
-        print(f"{name}: relay {limit:.0f}/s, serve {ours:.0f} events/s; ratios", *(f"{ratio:.2f}" for ratio in ratios))
+        rounds = np.array([(drain(events, relay), drain(events, serve, *options)) for _ in range(ROUNDS)])
+        for column, unit in enumerate(("events", "forecasts, ticks included")):
+            limit, ours = rounds[:, :, column].T
+            print(
+                f"{name}: relay {np.median(limit):.0f}/s, serve {np.median(ours):.0f}/s {unit}; ratios",
+                np.sort(ours / limit).round(2),
+            )
 
 
 def delays(events, per_second, consumer):
@@ -133,7 +141,7 @@ def delays(events, per_second, consumer):
 
 def latency():
     events = ordinary()
-    quarter = drain(events, serve) / 4
+    quarter = drain(events, serve)[0] / 4
     # The stream's clock runs at real time, as it does live.
     events = events[:WARM] + [
         event._replace(ts=events[WARM].ts + index / quarter) for index, event in enumerate(events[WARM : WARM + 25_000])

@@ -10,6 +10,8 @@ import orjson
 from numpy.typing import NDArray
 
 SCHEMA = 1
+_Array = NDArray[np.float64]
+_STREAMED = {False: b',"sequence":%d,"retired":false', True: b',"sequence":%d,"retired":true'}
 
 
 class Heading(NamedTuple):
@@ -21,6 +23,8 @@ class Heading(NamedTuple):
     observed: int
     trigger: str
     posted: bool
+    sequence: int | None = None  # this and `retired` belong to the service alone
+    retired: bool = False
 
 
 class Layout:
@@ -34,48 +38,54 @@ class Layout:
         position = self.probabilities.index
         self.median = position(0.5)
         self.intervals = [(name, position(low), position(high)) for name, (low, high) in ends.items()]
+        self._template = _template(self.horizons, list(ends))
+        self._shown = [self.median, *(end for _, *pair in self.intervals for end in pair)]
 
     def render(
-        self,
-        model: str,
-        headings: Sequence[Heading],
-        mean: NDArray[np.float64],
-        p_no_new: NDArray[np.float64],
-        quantiles: NDArray[np.float64],
-        extras: Sequence[dict[str, Any]] | None = None,
+        self, model: str, headings: Sequence[Heading], mean: _Array, p_no_new: _Array, quantiles: _Array
     ) -> list[bytes]:
-        """One JSON object per heading, from forecasts of new comments. orjson writes infinity as null."""
-        observed = np.array([heading.observed for heading in headings])[:, None]
-        bounded = quantiles < math.inf
-        totals = np.where(bounded, quantiles, 0).astype(np.int64) + observed[:, :, None]
-        counts = (totals if bounded.all() else np.where(bounded, totals.astype(object), math.inf)).tolist()
-        rows = zip(headings, (mean + observed).round(9).tolist(), p_no_new.tolist(), counts, strict=True)
-        messages = []
-        for row, ((thread_id, as_of, age, seen, trigger, posted), means, chances, ladders) in enumerate(rows):
-            message = {
-                "schema": SCHEMA,
-                "thread_id": thread_id,
-                "as_of": as_of,
-                "age": age,
-                "observed": seen,
-                "trigger": trigger,
-                "origin": "post" if posted else "inferred",
-                "model": model,
-                "horizons": [
-                    {
-                        "seconds": seconds,
-                        "mean": total,
-                        "median": ladder[self.median],
-                        "intervals": {name: (ladder[low], ladder[high]) for name, low, high in self.intervals},
-                        "p_no_new": chance,
-                    }
-                    for seconds, total, chance, ladder in zip(self.horizons, means, chances, ladders, strict=True)
-                ],
-            }
-            if extras:
-                message.update(extras[row])
-            messages.append(orjson.dumps(message))
-        return messages
+        """One JSON object per heading, from forecasts of new comments. What is unbounded is written as null.
+
+        Printing numbers by the column into a template is several times faster than building a dict per message.
+        """
+        ids, as_of, age, observed, triggers, posted, sequences, retired = zip(*headings, strict=True)
+        seen = np.array(observed)
+        columns: list[Iterable[object]] = [
+            list(map(orjson.dumps, ids)),
+            numerals(np.array(as_of)),
+            numerals(np.array(age)),
+            observed,
+            map(str.encode, triggers),
+            [b"post" if known else b"inferred" for known in posted],
+            [model.encode()] * len(ids),
+        ]
+        for index in range(len(self.horizons)):
+            columns.append(numerals((mean[:, index] + seen).round(9)))
+            columns += _whole_numerals(quantiles[:, index, self._shown].T + seen)
+            columns.append(numerals(p_no_new[:, index]))
+        columns.append(
+            [b"" if at is None else _STREAMED[ended] % at for at, ended in zip(sequences, retired, strict=True)]
+        )
+        return [self._template % row for row in zip(*columns, strict=True)]
+
+
+def numerals(values: _Array) -> list[bytes]:
+    """Each number as JSON writes it."""
+    return orjson.dumps(values.tolist())[1:-1].split(b",") if values.size else []
+
+
+def _whole_numerals(rows: _Array) -> list[list[bytes]]:
+    counts = np.where(rows < math.inf, rows, -1).astype(np.int64).ravel()
+    flat = orjson.dumps(counts, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b"-1", b"null").split(b",")
+    return [flat[first : first + rows.shape[1]] for first in range(0, len(flat), rows.shape[1])]
+
+
+def _template(horizons: Sequence[float], intervals: Sequence[str]) -> bytes:
+    ranges = ",".join(f'"{name}":[%b,%b]' for name in intervals)
+    body = f'"mean":%b,"median":%b,"intervals":{{{ranges}}},"p_no_new":%b'
+    each = ",".join(f'{{"seconds":{orjson.dumps(seconds).decode()},{body}}}' for seconds in horizons)
+    head = '"thread_id":%b,"as_of":%b,"age":%b,"observed":%d,"trigger":"%b","origin":"%b","model":"%b"'
+    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]%b}}'.encode()
 
 
 def alert(rule: str, heading: Heading, details: dict[str, Any], forecast: bytes) -> bytes:

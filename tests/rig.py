@@ -142,7 +142,7 @@ class Rig:
         self.sink, self.store = Sink(self.broker), Store(redis_url, self.group)
         self.redis = self.store._redis
         self.kafka_options = ["--brokers", brokers, *(["--kafka-config", str(kafka_config)] if kafka_config else [])]
-        self._workers, self._readers = [], {}
+        self.workers, self._readers = [], {}
 
     def arguments(self, *options):
         names = "--input-topic", self.input, "--output-topic", self.output, "--alerts-topic", self.alerts
@@ -154,7 +154,7 @@ class Rig:
         port = free_port()
         process = Process([*FORECASTER, *self.arguments("--http", f"{HOST}:{port}", *options)], port, patience=300)
         process.start()
-        self._workers.append(process)
+        self.workers.append(process)
         return process
 
     def worker(self, *options, **hooks):
@@ -163,7 +163,7 @@ class Rig:
         running = Running(Worker(settings_from(args), load_model(args.model), *servers, **hooks))
         running.worker.prepare()
         running.start()
-        self._workers.append(running)
+        self.workers.append(running)
         return running
 
     def send(self, events):
@@ -217,7 +217,7 @@ class Rig:
         return {name: codec.unpack(state).observed for name, state in self.states().items()}
 
     def close(self):
-        for worker in self._workers:
+        for worker in self.workers:
             worker.stop()
         for consumer, _ in self._readers.values():
             consumer.close()

@@ -57,7 +57,7 @@ def _events(args: Namespace) -> list[Event]:
 
 
 def _show(args: Namespace) -> None:
-    print("Starting a broker, Valkey and a worker. The first run compiles for about a minute.", file=sys.stderr)
+    print("Starting a broker, Valkey and a worker. The first run compiles for about half a minute.", file=sys.stderr)
     from forecaster.cli.screen import Screen
     from forecaster.stream.broker import Broker, Sink, Source
     from forecaster.stream.embedded import HOST, Server, free_port, kafka_server, redis_server

@@ -88,8 +88,10 @@ def run(args: Namespace) -> None:
     views = Views(settings, load_model(args.model), store, worker.topic.partitions)
     with serving(args.http, worker, views) as url:
         daemon.start_logging(args.log_format)
-        logging.getLogger(__name__).info("serving %s; a first run compiles for about a minute", url)
+        logging.getLogger(__name__).info("serving %s; a first run compiles for about half a minute", url)
         worker.prepare()
-        gc.freeze()  # numba's many objects would otherwise be walked in every full collection
+        # Collections would otherwise walk numba's many objects, and each batch's many times over.
+        gc.freeze()
+        gc.set_threshold(100_000)
         daemon.stop_on_signals(worker.stopping)
         worker.run()

@@ -9,7 +9,7 @@ from forecaster.compiled import Floats, Ints
 from forecaster.messages import Heading, Layout
 from forecaster.model.base import Model, Moments
 from forecaster.model.corpus import Corpus, runs
-from forecaster.model.thread import FIRST_COMMENT, Thread
+from forecaster.model.thread import Thread
 
 BATCH = 4096
 
@@ -57,9 +57,8 @@ class Snapshots:
         self._start: list[float] = []
         self._comments: list[Floats] = []
 
-    def add(self, thread_id: str, thread: Thread, as_of: float, trigger: str) -> None:
-        posted = thread.source != FIRST_COMMENT
-        self.headings.append(Heading(thread_id, as_of, as_of - thread.start, thread.observed, trigger, posted))
+    def add(self, thread: Thread, heading: Heading) -> None:
+        self.headings.append(heading)
         self._running.append(thread.running.tobytes())
         self._start.append(thread.start)
         if self._model.needs_ages:

@@ -104,6 +104,19 @@ def absorb(prior: Prior, running: Floats, start: float, age: float, kind: int, c
 
 
 @compiled
+def absorb_unpacked(
+    parts: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
+    running: Floats,
+    start: float,
+    age: float,
+    kind: int,
+    count: float,
+) -> None:
+    """For calls from Python, where numba takes ten times as long to recognise a named tuple as to do the work."""
+    absorb(Prior(*parts), running, start, age, kind, count)
+
+
+@compiled
 def fold(prior: Prior, start: float, comments: Floats, marks: Floats) -> Floats:
     running = np.zeros(width(prior))
     frozen = np.empty((marks.size, running.size))

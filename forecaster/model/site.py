@@ -51,13 +51,14 @@ class SiteModel:
         self.classes, self.calibration = classes, calibration
         self._expectation = Expectation(classes)
         self._prior = self._expectation.prior
+        self._parts = self._prior[:]
         self.width = posterior.width(self._prior)
         self.id = hashlib.sha256(b"".join(part.tobytes() for part in (*astuple(classes), *calibration))).hexdigest()[
             :12
         ]
 
     def absorb(self, running: Floats, start: float, age: float, kind: int, count: float) -> None:
-        posterior.absorb(self._prior, running, start, age, kind, count)
+        posterior.absorb_unpacked(self._parts, running, start, age, kind, count)
 
     def fold(self, start: float, comments: Floats, marks: Floats) -> Floats:
         return posterior.fold(self._prior, start, comments, marks)

@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from forecaster import messages
-from forecaster.events import Event
-from forecaster.model import ages
 from forecaster.model.base import Model, Moments
 from forecaster.model.forecast import Snapshots, forecast
 from forecaster.stream import scoring
-from forecaster.stream.batch import Batch, Message, Partition
-from forecaster.stream.clock import Clock
+from forecaster.stream.batch import Batch, Message
 from forecaster.stream.settings import Settings
-from forecaster.stream.state import Codec, Tracked
+from forecaster.stream.state import Tracked
 from forecaster.stream.ticks import Schedule
 
 
@@ -27,7 +23,6 @@ class Fold:
         self._schedule = Schedule(settings.first_tick, settings.retire_after)
         self._snapshots = Snapshots(model)
         self._rows: list[tuple[Batch, Tracked]] = []
-        self._extras: list[dict[str, int]] = []
         for batch in batches:
             self._count_events(batch)
         self.events = len(self._rows)
@@ -69,21 +64,19 @@ class Fold:
         following = self._schedule.after(thread.newest, as_of)
         thread.retired = following == math.inf
         batch.changed[thread_id] = len(self._rows), following
-        self._snapshots.add(thread_id, thread, as_of, trigger)
+        self._snapshots.add(thread, thread.heading(thread_id, as_of, trigger))
         self._rows.append((batch, thread))
-        self._extras.append(thread.extras())
 
     def _forecast(self) -> None:
         layout, headings, moments = self._settings.layout, self._snapshots.headings, self._snapshots.moments()
         numbers = forecast(self._model, moments, layout.horizons, layout.probabilities)
-        values = layout.render(self._model.id, headings, *numbers, self._extras)
+        values = layout.render(self._model.id, headings, *numbers)
         self.messages = [Message(head.thread_id.encode(), value) for head, value in zip(headings, values, strict=True)]
         ranked = [layout.probabilities.index(quantile) for quantile in self._settings.rank_quantiles]
         self.scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(values), -1)
 
-        for row in range(self.events):
-            if scoring.sampled(self._extras[row]["sequence"], self._settings.score_sample):
-                scoring.remember(self._rows[row][0], headings[row], layout, numbers.quantiles[row])
+        for row in scoring.sampled(headings[: self.events], self._settings.score_sample):
+            scoring.remember(self._rows[row][0], headings[row], layout, numbers.quantiles[row])
         if self._settings.rules and self.events:
             first = Moments._make(part[: self.events] for part in moments)
             observed = np.array([heading.observed for heading in headings[: self.events]], dtype=float)
@@ -92,11 +85,3 @@ class Fold:
                 for row, details in rule.check(self._model, first, observed, marks):
                     alert = messages.alert(rule.name, headings[row], details, values[row])
                     self._rows[row][0].alerts.append((rule.name, Message(self.messages[row].key, alert)))
-
-
-def warm_up(settings: Settings, model: Model) -> None:
-    """Run a made-up thread through every path, which compiles the code and builds the commonest tables."""
-    batch = Batch(Partition(0, "", 0, Clock(), None, None, {}), threads={"t": Codec(model).unpack(None)})
-    times = [0.0, 2.0, 1.0, *range(3, ages.CAPACITY + 3)]
-    batch.events = [(offset, Event("t", float(time))) for offset, time in enumerate(times)]
-    Fold([batch], replace(settings, conflate=True), model)

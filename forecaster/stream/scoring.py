@@ -5,6 +5,7 @@ name and both ends in new comments.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import orjson
@@ -20,9 +21,9 @@ MOST_WAITING = 20_000  # per partition; sampling pauses while that many wait
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sampled(offset: int, share: float) -> bool:
-    """An even sample that a redelivered record falls into again."""
-    return offset * _GOLDEN % 1 < share
+def sampled(headings: Sequence[Heading], share: float) -> list[int]:
+    """The rows of an even sample, which a redelivered record falls into again."""
+    return [row for row, heading in enumerate(headings) if (heading.sequence or 0) * _GOLDEN % 1 < share]
 
 
 def remember(batch: Batch, heading: Heading, layout: Layout, quantiles: Floats) -> None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forecaster.errors import InputError
+from forecaster.messages import Heading
 from forecaster.model.base import Model
 from forecaster.model.rules import MOST_RULES, Marks
-from forecaster.model.thread import Thread
+from forecaster.model.thread import FIRST_COMMENT, Thread
 
 VERSION = 1
 RESET = "Stop the workers and run `forecaster reset`; they then rebuild from what the topic holds"
@@ -23,9 +24,9 @@ class Tracked(Thread):
     retired: bool = False
     marks: Marks = field(default_factory=dict)
 
-    def extras(self) -> dict[str, int]:
-        """The fields that a streamed forecast has beyond `predict`'s."""
-        return {"sequence": self.sequence, "retired": self.retired}
+    def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
+        age, posted = as_of - self.start, self.source != FIRST_COMMENT
+        return Heading(thread_id, as_of, age, self.observed, trigger, posted, self.sequence, self.retired)
 
 
 def newer_version(what: str, version: int | str) -> InputError:

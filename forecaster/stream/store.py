@@ -19,6 +19,7 @@ from redis.retry import Retry
 
 from forecaster.compiled import Floats
 from forecaster.errors import InputError
+from forecaster.messages import numerals
 from forecaster.stream import state
 from forecaster.stream.batch import Batch, Partition
 from forecaster.stream.clock import Clock
@@ -27,6 +28,7 @@ from forecaster.stream.faults import Fenced, StateLost, Unavailable
 log = logging.getLogger(__name__)
 
 TIMEOUT = 5.0
+UNBOUNDED = 1e300  # stands for infinity in a ranking
 ALERTS_KEPT = 50  # per partition, for the page
 _CLAIM, _COMMIT = (Path(__file__).with_name(name).read_text() for name in ("claim.lua", "commit.lua"))
 Command = Sequence[Any]
@@ -174,7 +176,7 @@ class Store:
             [codec.pack(threads[thread_id]) for thread_id in retired],
             live,
             retired + batch.missing,
-            *map(_numerals, (changes[:, 1], *scores[changes[:, 0].astype(int)].T)),
+            *map(numerals, (changes[:, 1], *scores[changes[:, 0].astype(int)].T.clip(max=UNBOUNDED))),
             batch.checks,
             list(chain(*batch.new_checks)),
             [message.value for _, message in batch.alerts],
@@ -223,8 +225,3 @@ def _refusal(partition: Partition, owner: bytes | None) -> Exception:
 
 def _scored(reply: list[bytes]) -> list[tuple[str, float]]:
     return [(member.decode(), float(score)) for member, score in zip(reply[::2], reply[1::2], strict=True)]
-
-
-def _numerals(values: Floats) -> list[bytes]:
-    """Several times faster than letting the client print each number."""
-    return orjson.dumps(values.tolist())[1:-1].replace(b"null", b"inf").split(b",") if values.size else []

@@ -11,13 +11,14 @@ from forecaster.stream import scoring
 from forecaster.stream.batch import Batch
 from forecaster.stream.broker import Broker, OutOfRange, Record, Sink, Topic
 from forecaster.stream.faults import Fenced, StateLost, Unavailable
-from forecaster.stream.fold import Fold, warm_up
+from forecaster.stream.fold import Fold
 from forecaster.stream.intake import take_in
 from forecaster.stream.lease import Lease
 from forecaster.stream.metrics import Metrics
 from forecaster.stream.settings import Settings
 from forecaster.stream.state import Codec
 from forecaster.stream.store import Store
+from forecaster.stream.warmup import warm_up
 from forecaster.stream.watch import Watch
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ class Worker:
     def prepare(self) -> None:
         """Compile before joining the group, where the pause could cost this worker its place."""
         self._store.warn_of_eviction()
-        warm_up(self._settings, self._model)
+        warm_up(self._model, self._settings.layout, self._settings.rules)
 
     def run(self) -> None:
         """Until `stopping` is set. Raises `InputError` where going on would give wrong counts."""

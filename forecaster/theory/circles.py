@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecaster.compiled import Complexes, Floats, compiled
-from forecaster.theory.elementary import decay, log_one_plus, turn
+from forecaster.theory.elementary import decay, log_one_plus, quarter_tangent, small_arctan, turn
 
 BLOCK = 32  # frequencies tabulated together
 MAX_BLOCKS = 256
@@ -85,14 +85,19 @@ def _spectrum(
         if gamma < math.inf:
             scale = -1 / gamma
             for k in range(BLOCK):
-                real, imag = log_one_plus(work[k] * scale, work[BLOCK + k] * scale)
-                work[k], work[BLOCK + k] = -gamma * real, -gamma * imag
+                real, imag = work[k] * scale, work[BLOCK + k] * scale
+                work[k], work[BLOCK + k] = real * (2 + real) + imag * imag, quarter_tangent(1 + real, imag)
+            for k in range(BLOCK):
+                work[k] = -gamma / 2 * log_one_plus(work[k])
+            for k in range(BLOCK, 2 * BLOCK):
+                work[k] = -4 * gamma * small_arctan(work[k])
         first = block * BLOCK + 0.5
         for k in range(BLOCK):
-            size = share * decay(work[k] + DAMPING * shift)
+            work[k] = share * decay(work[k] + DAMPING * shift)
+        for k in range(BLOCK):
             cosine, sine = turn(work[BLOCK + k] * (0.5 / math.pi) - (first + np.int32(k)) * shift)
-            work[2 * BLOCK + k] += size * cosine
-            work[3 * BLOCK + k] += size * sine
+            work[2 * BLOCK + k] += work[k] * cosine
+            work[3 * BLOCK + k] += work[k] * sine
     for k in range(BLOCK):
         real, imag = work[2 * BLOCK + k], work[3 * BLOCK + k]
         spectra[block, k] = real * pool[lower, rows, k] - imag * pool[lower, rows, BLOCK + k]

@@ -42,19 +42,31 @@ def turn(turns: float) -> tuple[float, float]:
 
 
 @compiled
-def log_one_plus(real: float, imag: float) -> tuple[float, float]:
-    """The real and imaginary parts of log(1 + z), for z in the right half-plane."""
-    excess = real * (2 + real) + imag * imag
-    exponent = (np.float64(1 + excess).view(np.int64) - _SQRT_HALF_BITS) >> 52
+def log_one_plus(x: float) -> float:
+    """log(1 + x), for x of zero or more."""
+    exponent = (np.float64(1 + x).view(np.int64) - _SQRT_HALF_BITS) >> 52
     power = np.int64((exponent + 1023) << 52).view(np.float64)
-    ratio = (excess if exponent == 0 else excess + 1 - power) / (excess + 1 + power)
-    # Halving the angle twice brings its tangent within the reach of the series.
-    modulus = math.sqrt(1 + excess)
-    half = 1 + real + modulus
-    tangent = imag / (half + math.sqrt(2 * modulus * half))
-    atanh, atan = 0.0, 0.0
+    ratio = (x if exponent == 0 else x + 1 - power) / (x + 1 + power)
+    atanh = 0.0
     for k in range(7, 15):
         atanh = atanh * (ratio * ratio) + _ODD[k]
-    for k in range(15):
-        atan = _ODD[k] - atan * (tangent * tangent)
-    return ratio * atanh + float(np.int32(exponent)) * (math.log(2) / 2), 4 * tangent * atan
+    return 2 * ratio * atanh + float(np.int32(exponent)) * math.log(2)
+
+
+@compiled
+def quarter_tangent(real: float, imag: float) -> float:
+    """The tangent of a quarter of the argument, which in the right half-plane is within reach of `small_arctan`."""
+    modulus = math.sqrt(real * real + imag * imag)
+    half = real + modulus
+    return imag / (half + math.sqrt(2 * modulus * half))
+
+
+@compiled
+def small_arctan(x: float) -> float:
+    """For x up to tan(π/8)."""
+    square = x * x
+    even, odd = _ODD[0], 0.0
+    for k in range(7):
+        odd = odd * (square * square) + _ODD[2 * k + 1]
+        even = even * (square * square) + _ODD[2 * k + 2]
+    return float(x * (even - square * odd))

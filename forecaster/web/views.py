@@ -14,7 +14,7 @@ from forecaster.model.base import Model
 from forecaster.model.forecast import Snapshots, forecast
 from forecaster.stream.settings import Settings, ranking
 from forecaster.stream.state import Codec, Tracked
-from forecaster.stream.store import Store
+from forecaster.stream.store import UNBOUNDED, Store
 
 MOST_THREADS, MOST_ASKED, PAGE_ROWS, PAGE_ALERTS = 1000, 16, 18, 6
 CHART_HORIZONS = (86400 * np.linspace(0, 1, 13)[1:] ** 2).round().tolist()
@@ -44,7 +44,7 @@ class Views:
         entries = self._store.top(self._partitions, name, int(count))
         states = map(self._codec.unpack, self._store.peek([entry[:2] for entry in entries]))
         threads = [
-            {"thread_id": thread_id, "score": score, "observed": thread.observed}
+            {"thread_id": thread_id, "score": score if score < UNBOUNDED else None, "observed": thread.observed}
             for (_, thread_id, score), thread in zip(entries, states, strict=True)
         ]
         return orjson.dumps({"horizon": horizon, "by": by, "threads": threads})
@@ -92,10 +92,10 @@ class Views:
 
     def _forecast(self, thread_id: str, thread: Tracked, now: float, layout: Layout) -> bytes:
         snapshots = Snapshots(self._model)
-        snapshots.add(thread_id, thread, max(now, thread.newest), "request")
+        snapshots.add(thread, thread.heading(thread_id, max(now, thread.newest), "request"))
         with self._tables:
             numbers = forecast(self._model, snapshots.moments(), layout.horizons, layout.probabilities)
-        return layout.render(self._model.id, snapshots.headings, *numbers, [thread.extras()])[0]
+        return layout.render(self._model.id, snapshots.headings, *numbers)[0]
 
 
 def _allow(query: Query, *names: str) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from forecaster.events import Event
+from forecaster.messages import Heading
 from forecaster.model import ages
 from forecaster.model.corpus import gather
 from forecaster.model.fixed import FixedModel
@@ -26,7 +27,7 @@ def folded(model, events):
 
 def expected(model, thread):
     snapshots = Snapshots(model)
-    snapshots.add("a", thread, thread.newest, "event")
+    snapshots.add(thread, Heading("a", thread.newest, thread.newest - thread.start, thread.observed, "event", True))
     return forecast(model, snapshots.moments(), [3600.0], [0.5]).mean[0, 0]
 
 

@@ -103,5 +103,6 @@ def test_the_polynomial_functions_agree_with_the_library():
     ):
         assert elementary.decay(x) == pytest.approx(math.exp(x), rel=1e-10, abs=0)
         assert complex(*elementary.turn(turns)) == pytest.approx(np.exp(2j * np.pi * turns), abs=1e-11)
-        expected = math.log1p(real * (2 + real) + imag**2) / 2, math.atan2(-imag, 1 + real)
-        assert elementary.log_one_plus(real, -imag) == pytest.approx(expected, rel=1e-11, abs=0)
+        assert elementary.log_one_plus(real) == pytest.approx(math.log1p(real), rel=1e-11, abs=0)
+        argument = 4 * elementary.small_arctan(elementary.quarter_tangent(1 + real, -imag))
+        assert argument == pytest.approx(math.atan2(-imag, 1 + real), rel=1e-11, abs=0)

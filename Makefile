@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test test-page test-deploy
+
+demo: .venv/with-demo
+	@$(BIN)/forecaster demo
+
+# Loading a worker's code once fills numba's cache, which the parallel test processes would each compile.
+test: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m forecaster.stream.warmup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
+
+# Needs chromium and chromedriver on PATH.
+test-page: .venv/with-test .venv/with-test-page
+	$(BIN)/pytest -q tests/page/test_page.py
+
+# Needs prometheus and promtool on PATH.
+test-deploy: .venv/with-test .venv/with-test-deploy
+	$(BIN)/pytest -q tests/deploy/test_deploy.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,94 @@
+"""One site's real threads through the service: python -m benchmarks.real_threads EVENTS
+
+Fits on the first 60% of threads, each watched for 24 hours. Then it replays the whole file and checks every count,
+replays the later threads and sets live coverage beside the backtest's, and compares ways to pick a top 10.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.service import servers
+from forecaster.durations import format_duration
+from forecaster.events import Decoder, read_events
+from forecaster.model.backtest.evaluation import evaluate, split
+from forecaster.model.corpus import gather
+from forecaster.model.fit import fit
+from forecaster.model.forecast import forecast, recall
+from forecaster.model.modelfile import save_model
+from tests.rig import run, until, write_events
+
+HOUR, DAY = 3600.0, 86400.0
+HORIZONS, LEVELS = [HOUR, 6 * HOUR, 20 * HOUR], [0.5, 0.8, 0.95]
+
+
+def replayed(rig, path, events, *options):
+    worker = rig.process(*options)
+    run("replay", path, *rig.kafka_options, "--topic", rig.input, check=True)
+    until(lambda: rig.offset() == events and not worker.metric("overdue_ticks"), 1200)
+    return worker
+
+
+def counts(path, events, corpus):
+    with servers() as rig:
+        replayed(rig, path, len(events))
+        last = {message["thread_id"]: message["observed"] for message in rig.forecasts()}
+    right = sum(last.get(name) == size for name, size in zip(corpus.ids, corpus.sizes, strict=True))
+    print(f"{right} of {len(corpus)} threads' last forecasts are on their true count")
+
+
+def coverage(model, events, train, test):
+    later = set(test.ids)
+    events = [event for event in events if event.thread_id in later]
+    with tempfile.TemporaryDirectory() as folder, servers() as rig:
+        save_model(model, Path(folder, "model.json"), "")
+        options = "--model", Path(folder, "model.json"), "--horizons", "1h,6h,20h", "--score-sample", 0.25
+        worker = replayed(rig, write_events(Path(folder, "later.jsonl"), events), len(events), *options)
+        until(
+            lambda: (
+                not any(rig.redis.zcount(rig.key("checks", n), 0, rig.store.clock(n)) for n in range(rig.partitions))
+            )
+        )
+        for cell in evaluate(model, train, test, [], HORIZONS, LEVELS)["cells"]:
+            horizon = format_duration(cell["horizon"])
+            scored = worker.metric("scored_forecasts_total", horizon=horizon)
+            for level, offline in cell["coverage"].items():
+                live = worker.metric("interval_outcomes_total", horizon=horizon, interval=level, outcome="inside")
+                print(f"{horizon} {level}: live {live / scored:.3f} of {scored:.0f}, backtest {offline:.3f}")
+
+
+def ranking(model, test):
+    """Every hour, among the threads whose next `horizon` lies within their first day."""
+    for horizon in HORIZONS[:2]:
+        caught = []
+        for now in np.arange(test.start[0] + DAY, test.end - horizon, HOUR):
+            threads = np.flatnonzero((test.start <= now) & (now + horizon - test.start <= DAY))
+            if len(threads) <= 10:
+                continue
+            ages = now - test.start[threads]
+            [(_, moments, observed)] = recall(model, test, threads, ages)
+            ours = forecast(model, moments, [horizon], [0.5]).mean[:, 0]
+            recent, new = test.outcomes(threads, ages - HOUR, HOUR), test.outcomes(threads, ages, horizon)
+            # Ties go to the newer thread, which helps the baselines.
+            caught.append([new[np.lexsort((-ages, score))[-10:]].sum() for score in (ours, observed, recent, new)])
+        ours, by_count, by_rate, best = np.sum(caught, axis=0)
+        print(
+            f"top 10 for the next {format_duration(horizon)}, share of the best possible new comments: "
+            f"ours {ours / best:.3f}, count so far {by_count / best:.3f}, last hour's count {by_rate / best:.3f}"
+        )
+
+
+def main(path):
+    events = list(read_events([path], Decoder(), None))
+    corpus = gather(events)
+    counts(path, events, corpus)
+    train, test = split(corpus, 0.6)
+    model = fit(train.cut(DAY))
+    coverage(model, events, train, test)
+    ranking(model, test)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,7 @@
+global:
+  scrape_interval: 15s
+rule_files: [rules.yml]
+scrape_configs:
+  - job_name: forecaster
+    dns_sd_configs:
+      - {names: [worker], type: A, port: 9464}

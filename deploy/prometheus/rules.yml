@@ -1,0 +1,40 @@
+groups:
+  - name: forecaster
+    rules:
+      - alert: ForecasterDown
+        expr: absent(forecaster_ready)
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: No worker answers. If they exit then the last log line names the cure.}
+      - alert: ForecasterNotReady
+        expr: forecaster_ready == 0
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: A worker is not ready. /readyz gives the reason.}
+      - alert: ForecasterFallingBehind
+        expr: sum(forecaster_lag_records) > 50000 and sum(deriv(forecaster_lag_records[10m])) > 0
+        for: 10m
+        labels: {severity: page}
+        annotations: {summary: The backlog is growing. Add workers or use --conflate.}
+      - alert: ForecasterTicksOverdue
+        expr: sum(forecaster_overdue_ticks) > 10000
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: Quiet threads are ranked on old forecasts. Add workers or raise --first-tick.}
+      - alert: ForecasterDeadLetters
+        expr: sum(rate(forecaster_dead_letters_total[10m])) / sum(rate(forecaster_events_total[10m])) > 0.01
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: Over 1% of records are refused. The dead letters carry the reason.}
+      - alert: ForecasterUndercounting
+        expr: sum by (fault) (increase(forecaster_state_faults_total{fault=~"thread_.*|history_expired"}[1h])) > 0
+        labels: {severity: ticket}
+        annotations: {summary: Some threads have lost comments. The log names the cause.}
+      - alert: ForecasterModelStale
+        expr: |
+          sum by (horizon) (increase(forecaster_interval_outcomes_total{interval="0.95", outcome!="inside"}[1d]))
+            / sum by (horizon) (increase(forecaster_scored_forecasts_total[1d])) > 0.1
+          and sum by (horizon) (increase(forecaster_scored_forecasts_total[1d])) > 500
+        for: 1h
+        labels: {severity: ticket}
+        annotations: {summary: Over 10% of outcomes miss the 95% interval. Fit the model again.}

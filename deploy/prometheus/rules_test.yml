@@ -1,0 +1,86 @@
+# Each alert is silent for two healthy hours, and fires in the unhealthy ones that follow.
+rule_files: [rules.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - series: forecaster_ready
+        values: 1x120 stale
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterDown}
+      - eval_time: 5h
+        alertname: ForecasterDown
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: No worker answers. If they exit then the last log line names the cure.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_ready
+        values: 1x120 0x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterNotReady}
+      - eval_time: 5h
+        alertname: ForecasterNotReady
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: A worker is not ready. /readyz gives the reason.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_lag_records
+        values: 200000-1000x120 80000+1000x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterFallingBehind}
+      - eval_time: 5h
+        alertname: ForecasterFallingBehind
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: The backlog is growing. Add workers or use --conflate.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_overdue_ticks
+        values: 50x120 20000x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterTicksOverdue}
+      - eval_time: 5h
+        alertname: ForecasterTicksOverdue
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: Quiet threads are ranked on old forecasts. Add workers or raise --first-tick.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_events_total
+        values: 0+1000x360
+      - series: forecaster_dead_letters_total
+        values: 0+1x120 120+50x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterDeadLetters}
+      - eval_time: 5h
+        alertname: ForecasterDeadLetters
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: Over 1% of records are refused. The dead letters carry the reason.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_state_faults_total{fault="fenced"}
+        values: 0+1x360
+      - series: forecaster_state_faults_total{fault="thread_missing"}
+        values: 0x120 0+1x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterUndercounting}
+      - eval_time: 5h
+        alertname: ForecasterUndercounting
+        exp_alerts:
+          - exp_labels: {severity: ticket, fault: thread_missing}
+            exp_annotations: {summary: Some threads have lost comments. The log names the cause.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_scored_forecasts_total{horizon="1h"}
+        values: 0+100x360
+      - series: forecaster_interval_outcomes_total{horizon="1h", interval="0.95", outcome="above"}
+        values: 0+4x120 480+40x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterModelStale}
+      - eval_time: 5h
+        alertname: ForecasterModelStale
+        exp_alerts:
+          - exp_labels: {severity: ticket, horizon: 1h}
+            exp_annotations: {summary: Over 10% of outcomes miss the 95% interval. Fit the model again.}
