@@ -8,7 +8,7 @@ from forecaster.errors import InputError
 from forecaster.model.classes import learn_classes
 from forecaster.model.corpus import Corpus
 from forecaster.model.examples import draw_examples
-from forecaster.model.outlook import CALENDAR, ERA, GENERAL
+from forecaster.model.outlook import CALENDAR, ERA, GENERAL, WALL_AGE
 from forecaster.model.rhythm import DAY, estimate_activity
 from forecaster.model.site import Expectation, SiteModel
 from forecaster.model.training import train_calibration
@@ -17,6 +17,7 @@ FEWEST_THREADS, FEWEST_COMMENTS = 30, 100
 MOST_THREADS, MOST_COMMENTS = 30_000, 500_000  # an even sample of this size stands for a larger site
 LONGEST_THREAD = 1_000  # comments; the classes learn from a longer thread's beginning
 MOST_CLASSES = 5
+AGE_EMPHASIS = 3.0  # lets the calibration place a sharp change at some age through the noise it is trained under
 THREADS_FOR_DRIFT = 1_000  # with fewer, a site's change over time is mostly noise and is heeded less
 
 
@@ -35,6 +36,7 @@ def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> Sit
     examples = draw_examples(corpus, Expectation(classes), rng)
     used = np.ones(examples.features.shape[1])
     used[ERA] = min(len(corpus) / THREADS_FOR_DRIFT, 1)
+    used[WALL_AGE] = AGE_EMPHASIS
     used[CALENDAR:GENERAL] = activity.size > 0
     used[GENERAL - 2 : GENERAL] *= np.ptp(corpus.start) >= 21 * DAY  # the day of the week takes weeks to learn
     return SiteModel(classes, train_calibration(examples, used, rng, progress))

@@ -24,7 +24,7 @@ from forecaster.model.posterior import (
 from forecaster.model.rhythm import DAY, elapsed
 
 # The first features. Model files store weights by position, so the order is part of their format.
-BRANCHING, SPREAD, ERA, CALENDAR, GENERAL = 0, 1, 2, 3, 9
+BRANCHING, SPREAD, ERA, WALL_AGE, CALENDAR, GENERAL = 0, 1, 2, 3, 4, 10
 RELATIVE_SPANS = (1 / 30, 1 / 10, 1 / 3, 1.0)
 PROBES = (1, 3, 5, 7)  # cell edges at which the expected arrivals are features
 
@@ -67,6 +67,7 @@ def outlook(prior: Prior, running: Floats, start: Floats, age: Floats, lags: Flo
                     total += pending[j] * math.exp(-exponent)
             later[row, column] = total
         features[row, ERA] = start[row]  # held within the trained range, so new threads follow the latest ones
+        features[row, WALL_AGE] = math.sqrt(age[row] / prior.edges[1])  # front pages and closing dates go by this clock
         _describe_calendar(start[row] + age[row], features[row])
         _describe(prior, running[row], now, posterior, sums, later[row], features[row])
     return later, features

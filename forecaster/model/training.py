@@ -10,7 +10,7 @@ from forecaster.model.examples import Examples
 from forecaster.model.likelihood import log_loss
 
 FOLDS, UNITS = 5, 24
-BATCH, STEPS, CHECK_EVERY, PATIENCE = 256, 3000, 100, 6
+BATCH, STEPS, CHECK_EVERY, PATIENCE = 256, 3000, 200, 3
 LEARNING_RATE, DECAY, NOISE, AVERAGING = 0.004, 0.1, 0.2, 0.99
 HELD_OUT = 15_000  # examples scored at each check, at most
 

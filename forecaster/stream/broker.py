@@ -216,6 +216,17 @@ class Source:
                 self._consumer.commit_async(places)
 
     def close(self) -> None:
+        """Leave the group, but never in the middle of a join.
+
+        A leave would queue behind the join and could remove the leader just elected. Apache Kafka then starts over,
+        but Tansu waits for that leader for ever. So if the join does not end soon, the session is left to expire.
+        """
+        deadline = time.monotonic() + TIMEOUT
+        with suppress(Unavailable, OutOfRange):
+            while self.assignment is None and time.monotonic() < deadline:
+                self.poll(0, 1)
+        if self.assignment is None:
+            self._consumer._coordinator.reset_generation()
         with suppress(errors.KafkaError, OSError):
             self._consumer.close(autocommit=False, timeout_ms=TIMEOUT * 1000)
 
