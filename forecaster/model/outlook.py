@@ -9,7 +9,6 @@ from forecaster.model.posterior import (
     COUNT,
     DIRECTS,
     FIRST,
-    LAST,
     MASS_RATE,
     MASS_SHAPE,
     REPLIES,
@@ -31,7 +30,7 @@ PROBES = (1, 3, 5, 7)  # cell edges at which the expected arrivals are features
 
 @compiled
 def feature_count(rates: int, classes: int) -> int:
-    return GENERAL + 9 + len(PROBES) + rates + 2 * len(RELATIVE_SPANS) + classes
+    return GENERAL + 7 + len(PROBES) + rates + 2 * len(RELATIVE_SPANS) + classes
 
 
 @compiled
@@ -107,17 +106,15 @@ def _describe(
     features[BRANCHING] = branching / mean
     features[SPREAD] = math.log(max(square / mean**2 - 1, 0.0) + 0.03)
 
-    size, quiet = count + 1, max(now - running[LAST], 0.0)
+    size = count + 1
     features[GENERAL] = math.log(now + unit)
     features[GENERAL + 1] = math.log(size)
     features[GENERAL + 2] = 1 / size
-    features[GENERAL + 3] = math.log(quiet + unit)
-    features[GENERAL + 4] = (quiet + unit) / (now + unit)
-    features[GENERAL + 5] = math.log((running[FIRST] if count > 0 else now) + unit)
-    features[GENERAL + 6] = running[DIRECTS] / size
-    features[GENERAL + 7] = running[REPLIES] / size
-    features[GENERAL + 8] = background / mean
-    column = GENERAL + 9
+    features[GENERAL + 3] = math.log((running[FIRST] if count > 0 else now) + unit)
+    features[GENERAL + 4] = running[DIRECTS] / size
+    features[GENERAL + 5] = running[REPLIES] / size
+    features[GENERAL + 6] = background / mean
+    column = GENERAL + 7
     for probe in PROBES:
         features[column] = math.log(max(later[0] - later[probe], 0.0) / size + 1e-5)
         column += 1

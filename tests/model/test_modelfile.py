@@ -1,8 +1,12 @@
 import json
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from forecaster.errors import InputError
+from forecaster.model.base import Moments
+from forecaster.model.forecast import forecast
 from forecaster.model.modelfile import DEFAULT, load_model, save_model
 
 
@@ -29,3 +33,11 @@ def test_damaged_model_is_refused_by_field(tmp_path, damage, cause):
     (tmp_path / "model.json").write_text(json.dumps(content))
     with pytest.raises(InputError, match=cause):
         load_model(tmp_path / "model.json")
+
+
+def test_version_1_file_keeps_giving_the_forecasts_it_gave_when_written():
+    model, start, age = load_model(Path(__file__).with_name("version1.json")), np.array([1.7e9]), np.array([1200.0])
+    running = model.fold(start[0], np.array([[60.0, 1, 1], [300, 2, 1], [900, 0, 1]]), age)
+    result = forecast(model, Moments(running, start, age), [3600.0, 604800.0], [0.5, 0.975])
+    assert result.mean[0] == pytest.approx([2.6767, 36.8582], 1e-4)
+    assert result.quantiles[0].tolist() == [[0, 29], [0, 389]]

@@ -1,0 +1,81 @@
+"""The manual's examples run, and its lists match the code."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from forecaster.cli import build_parser
+from forecaster.events import Decoder, Event
+from forecaster.model.rules import load_rules
+from forecaster.stream.broker import Broker
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def blocks(language, *names):
+    text = "".join(PAGES[name].read_text() for name in names or PAGES)
+    found = re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.splitlines()[-1][:30])
+def test_python_example_runs(code):
+    exec(code, {})
+
+
+def test_guide_runs_from_top_to_bottom(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        ["bash", "-ec", "".join(blocks("bash", "guide"))], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True
+    )
+    assert len((tmp_path / "forecasts.jsonl").read_text().splitlines()) == 200
+    assert (tmp_path / "report.html").exists()
+
+
+def test_commands_that_need_a_users_files_or_servers_parse():
+    lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("forecaster ")]
+    assert len(lines) > 5
+    for line in lines:
+        assert build_parser().parse_args(shlex.split(line, comments=True)[1:]).run
+
+
+def test_readme_shows_what_the_service_publishes(rig):
+    event, shown = blocks("json", "README")
+    rig.send([Event("t1", 1700000000, "t1"), Event("t1", 1700000300, "c1", "t1"), Decoder().decode(event.encode())])
+    rig.worker("--horizons", "6h", "--intervals", "0.8,0.95")
+    published = json.dumps(rig.forecasts("event", 3)[-1])
+    assert json.loads(published, parse_float=lambda text: round(float(text), 2)) == json.loads(shown)
+
+
+def test_configuration_examples_load(tmp_path):
+    rules, kafka = tmp_path / "rules.toml", tmp_path / "kafka.toml"
+    for path, text in zip((rules, kafka), blocks("toml", "configuration"), strict=True):
+        path.write_text(text)
+    assert len(load_rules(rules)) == 2
+    assert Broker("unused", kafka)._settings["producer"] == {"compression_type": "lz4"}
+
+
+def test_every_option_and_metric_is_documented(rig):
+    options = vars(build_parser().parse_args(rig.arguments())).keys() - {"run"}
+    assert [name for name in options if f"`--{name.replace('_', '-')}`" not in PAGES["configuration"].read_text()] == []
+    names = [family.name for family in rig.worker().worker.metrics.registry.collect()]
+    ours = [name.removeprefix("forecaster_") for name in names if not name.startswith("process_")]
+    assert [name for name in ours if not re.search(f"`{name}(_total)?`", PAGES["operations"].read_text())] == []
+
+
+def test_links_lead_to_files_and_headings():
+    for page in PAGES.values():
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), target
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
