@@ -46,6 +46,7 @@ class Havoc:
     def restart_redis(self):
         restart(self.redis)
         self.rig.redis.connection_pool.disconnect()
+        until(lambda: not self.rig.redis.info()["loading"])
 
     def empty_redis(self):
         self.rig.redis.flushall()

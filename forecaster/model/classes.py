@@ -81,7 +81,7 @@ def learn_classes(corpus: Corpus, activity: Floats, count: int) -> Classes:
 def _first_guess(corpus: Corpus, activity: Floats, count: int) -> Classes:
     """Classes spread evenly over the threads' sizes, alternately early and late, on the data's own time scale."""
     ages = corpus.comments[:, 0]
-    oldest = min(corpus.watched.max(), 4 * ages.max())
+    oldest = corpus.watched.max()
     owners = np.repeat(np.arange(len(corpus)), corpus.sizes)
     early = np.quantile(ages[ages > 0], 0.01, weights=1 / corpus.sizes[owners[ages > 0]], method="inverted_cdf")
     edges = np.concatenate([[0], np.geomspace(np.clip(early, oldest / 1e7, oldest / 200), oldest, BINS)])

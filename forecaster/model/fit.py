@@ -44,15 +44,17 @@ def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> Sit
 
 def _usable(corpus: Corpus) -> Corpus:
     """A thread without its post began at an unknown time, so it is left out unless most threads are like that."""
-    if corpus.posted.mean() >= 0.5:
-        corpus = corpus.select(np.flatnonzero(corpus.posted))
-    threads, comments = np.count_nonzero(corpus.watched > 0), np.count_nonzero(corpus.comments[:, 0] > 0)
+    dated = (corpus.posted > 0) | (corpus.posted.mean() < 0.5)
+    corpus = corpus.select(np.flatnonzero(dated & (corpus.watched > 0)))
+    threads, comments = len(corpus), np.count_nonzero(corpus.comments[:, 0] > 0)
     if threads < FEWEST_THREADS or comments < FEWEST_COMMENTS:
         raise InputError(
             f"too little data to fit: {threads} threads and {comments} comments later than their post, where at least "
             f"{FEWEST_THREADS} and {FEWEST_COMMENTS} are needed; use the built-in model until you have more"
         )
-    return corpus
+    # Ages at which next to nothing happens, or one absurd timestamp, would stretch the bins over silence.
+    ages = corpus.comments[:, 0]
+    return corpus.cut(4 * np.quantile(ages[ages > 0], 0.999, method="lower"))
 
 
 def _sample(corpus: Corpus, threads: int) -> Corpus:

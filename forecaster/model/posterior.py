@@ -75,7 +75,7 @@ def absorb(prior: Prior, running: Floats, start: float, age: float, kind: int, c
         for j in range(rates):
             excitation += prior.kernels[k, j] * prior.rates[j] * max(running[SUMS + j] - running[TIED], 0.0)
             exposure += prior.kernels[k, j] * (running[COUNT] - running[SUMS + j])
-        mass_rate = prior.classes[k, MASS_RATE] + 1 - background_left(prior, k, index, part)
+        mass_rate = prior.classes[k, MASS_RATE] + (1 - background_left(prior, k, index, part))
         xi_rate = prior.classes[k, XI_RATE] + exposure
         density = (prior.remaining[index, k] - prior.remaining[index + 1, k]) / span
         direct = (prior.classes[k, MASS_SHAPE] + directs) / mass_rate * density + 1e-300
@@ -147,7 +147,7 @@ def infer(prior: Prior, running: Floats, now: float, posterior: Floats, sums: Fl
             exposure += prior.kernels[k, j] * (running[COUNT] - sums[j])
         directs = running[evidence + classes + k]
         after[MASS_SHAPE] = before[MASS_SHAPE] + directs
-        after[MASS_RATE] = before[MASS_RATE] + 1 - background_left(prior, k, index, part)
+        after[MASS_RATE] = before[MASS_RATE] + (1 - background_left(prior, k, index, part))
         after[XI_SHAPE] = before[XI_SHAPE] + running[COUNT] - directs
         after[XI_RATE] = before[XI_RATE] + exposure
         score = running[evidence + k] + math.log(before[WEIGHT])

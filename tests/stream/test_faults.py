@@ -158,6 +158,7 @@ def test_redis_restarted_from_any_copy_ends_on_true_counts(make_rig, stack, tmp_
     rig.wait_for(10)
     restart(redis)
     rig.redis.connection_pool.disconnect()
+    until(lambda: not rig.redis.info()["loading"])
     rig.send(EVENTS[10:])
     until(lambda: rig.forecasts("event") and rig.forecasts("event")[-1]["observed"] >= 20)
     rig.wait_for(21)
