@@ -27,7 +27,10 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: Over 1% of records are refused. The dead letters carry the reason.}
       - alert: ForecasterUndercounting
-        expr: sum by (fault) (increase(forecaster_state_faults_total{fault=~"thread_.*|history_expired"}[1h])) > 0
+        # History is found missing as a worker starts, often before its first scrape, when there is no increase to see.
+        expr: |
+          sum by (fault) (increase(forecaster_state_faults_total{fault=~"thread_.*|history_expired"}[1h])) > 0
+          or sum by (fault) (forecaster_state_faults_total{fault="history_expired"} > 0 unless forecaster_state_faults_total offset 1h)
         labels: {severity: ticket}
         annotations: {summary: Some threads have lost comments. The log names the cause.}
       - alert: ForecasterModelStale

@@ -14,6 +14,7 @@ class Message(NamedTuple):
     key: bytes | None
     value: bytes | None
     headers: list[tuple[str, bytes]] | None = None
+    instead: "Message | None" = None  # what to send if Kafka will never take this one
 
 
 @dataclass

@@ -3,13 +3,14 @@
 import time
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import kafka
 from kafka import errors
+from kafka.future import Future
 from kafka.partitioner import murmur2
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
@@ -20,6 +21,7 @@ from forecaster.stream.faults import Unavailable
 TIMEOUT, PUBLISH_TIMEOUT = 5, 15  # whole seconds, as the protocol takes integers
 JOIN_WAIT = 0.3
 _CLIENTS = {"consumer": kafka.KafkaConsumer, "producer": kafka.KafkaProducer, "admin": kafka.KafkaAdminClient}
+_REFUSALS = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError, errors.InvalidRecordError
 # The guarantees rest on these.
 _RESERVED = {"bootstrap_servers", "group_id", "enable_auto_commit", "auto_offset_reset", "transactional_id", "acks"}
 _COMMON = {"client_id": "forecaster", "reconnect_backoff_max_ms": 2000, "bootstrap_timeout_ms": TIMEOUT * 1000}
@@ -62,9 +64,14 @@ class Broker:
     def client(self, kind: str, **defaults: Any) -> Any:
         known = _CLIENTS[kind].DEFAULT_CONFIG
         settings = {**_COMMON, **defaults, **{name: value for name, value in self._settings.items() if name in known}}
+        settings |= self._settings[kind] | {"bootstrap_servers": self._servers.split(",")}
         try:
-            with self.answering():
-                return _CLIENTS[kind](bootstrap_servers=self._servers.split(","), **settings | self._settings[kind])
+            # A client that fails to connect would leave its I/O thread and sockets behind, once per retry.
+            with self.answering(), ExitStack() as on_failure:
+                settings["kafka_client"] = lambda **own: on_failure.enter_context(closing(known["kafka_client"](**own)))
+                client = _CLIENTS[kind](**settings)
+                on_failure.pop_all()
+                return client
         except (ValueError, TypeError, AssertionError) as error:
             raise InputError(f"--brokers or --kafka-config is wrong: {error}") from None
 
@@ -127,23 +134,35 @@ class Sink:
         self._producer: Any = None
 
     def publish(self, messages: Mapping[str, Iterable[Message]]) -> None:
-        self._producer = producer = self._producer or self._broker.client("producer", **PRODUCER)
+        self._producer = self._producer or self._broker.client("producer", **PRODUCER)
         try:
             with self._broker.answering():
-                futures = []
-                for topic, some in messages.items():
-                    count = 0
-                    for key, value, headers in some:
-                        count = count or len(producer.partitions_for(topic))
-                        futures.append(producer.send(topic, value, key, headers, partition_for(key or b"", count)))
-                if futures:
-                    producer.flush(PUBLISH_TIMEOUT)
-                for future in futures:  # a flush only logs a failure
-                    if not future.succeeded():
-                        future.get(PUBLISH_TIMEOUT)
+                self._deliver(messages)
         except Unavailable:
             self.close()  # drops what is queued, which would otherwise pile up with each retry
             raise
+
+    def _deliver(self, messages: Mapping[str, Iterable[Message]]) -> None:
+        producer, sent = self._producer, []
+        for topic, some in messages.items():
+            count = 0
+            for key, value, headers, instead in some:
+                count = count or len(producer.partitions_for(topic))
+                try:
+                    future = producer.send(topic, value, key, headers, partition_for(key or b"", count))
+                except errors.MessageSizeTooLargeError as error:
+                    future = Future().failure(error)
+                sent.append((future, topic, instead))
+        if sent:
+            producer.flush(PUBLISH_TIMEOUT)
+        for future, topic, instead in sent:
+            if not future.is_done:  # its batch was split after the flush began
+                with suppress(*_REFUSALS):
+                    future.get(PUBLISH_TIMEOUT)
+            if instead and isinstance(future.exception, _REFUSALS):
+                self._deliver({topic: [instead]})
+            elif future.exception:  # a flush only logs it
+                raise future.exception
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
@@ -193,7 +212,7 @@ class Source:
     def position(self, number: int) -> tuple[int, int | None]:
         """The next offset, which passes over transaction markers, and the records after it if that is known."""
         with self._broker.answering():
-            offset = self._consumer.position(self._place(number), TIMEOUT * 1000)
+            offset = self._consumer.position(self._place(number), 0)  # any wait would be for a missing leader
         end = self._consumer.highwater(self._place(number))
         return offset, None if end is None else end - offset
 

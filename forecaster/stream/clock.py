@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 LONGEST_STEP = 86400.0
+SKEW = 60.0  # between a producer's clock and ours
 LONGEST_IDLE = 5.0  # a longer gap between turns was a stall, in which events may have queued up unseen
 
 
@@ -13,17 +14,23 @@ class Clock:
     _leap: tuple[float, str] | None = None  # an event far ahead, waiting for the next to agree
     _idle_since: float | None = None
 
-    def observe(self, time: float, thread_id: str) -> None:
-        """Follow an event. A leap takes two different events in a row, so one absurd timestamp moves nothing."""
+    def observe(self, time: float, thread_id: str, wall: float) -> None:
+        """Follow an event. A leap, or a step past the wall clock, takes two different events in a row.
+
+        So one absurd timestamp moves nothing. If several have taken the clock into the future, an event from the
+        present brings it back; otherwise every live thread would be ticked as if it had been silent for hours.
+        """
         leap, self._leap, self._idle_since = self._leap, None, None
-        if time <= self.now + LONGEST_STEP:
+        if time <= wall + SKEW < self.now:
+            self.now = wall
+        if time <= self.now or (time <= self.now + LONGEST_STEP and time <= wall + SKEW):
             if time > self.now:
                 self.now = time
         elif leap is None or leap == (time, thread_id):
             self._leap = time, thread_id
         else:
             self.now = min(time, leap[0])
-            self.observe(time, thread_id)
+            self.observe(time, thread_id, wall)
 
     def wait(self, caught_up: bool, monotonic: float) -> None:
         """While nothing is left to read, move by the time elapsed. A backlog is history, not silence."""

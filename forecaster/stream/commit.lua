@@ -1,4 +1,4 @@
--- Write one partition's batch, all or nothing.
+-- Write one partition's batch, with no other command in between.
 -- KEYS: meta, due, checks, alerts, the rankings, the live threads, the retired threads.
 -- ARGV: owner, turn, clock, milliseconds to keep a retired thread, alerts to keep, number of rankings, then lists,
 -- each led by its length, in the order in which they are taken below.
@@ -25,13 +25,7 @@ end
 local rankings = tonumber(ARGV[6])
 local key = 4 + rankings
 local states, live = take()
-for i = 0, live - 1 do
-  redis.call('SET', KEYS[key + 1 + i], ARGV[states + i])
-end
 local retired_states, retired = take()
-for i = 0, retired - 1 do
-  redis.call('SET', KEYS[key + live + 1 + i], ARGV[retired_states + i], 'PX', ARGV[4])
-end
 
 local ids = take()
 local gone, gone_count = take()
@@ -50,6 +44,14 @@ send('ZREM', checks, ARGV, take())
 send('ZADD', checks, ARGV, take())
 send('LPUSH', alerts, ARGV, take())
 redis.call('LTRIM', alerts, 0, tonumber(ARGV[5]) - 1)
+
+-- Redis does not undo a script that fails. So the counts and their offset go last, together, after all that could.
+for i = 0, live - 1 do
+  redis.call('SET', KEYS[key + 1 + i], ARGV[states + i])
+end
+for i = 0, retired - 1 do
+  redis.call('SET', KEYS[key + live + 1 + i], ARGV[retired_states + i], 'PX', ARGV[4])
+end
 send('HSET', meta, ARGV, take())
 redis.call('HINCRBY', meta, 'turn', 1)
 

@@ -10,8 +10,6 @@ from forecaster.stream.broker import Record
 from forecaster.stream.settings import Settings
 from forecaster.stream.state import RESET
 
-LARGEST_DEAD_LETTER = 900_000  # bytes; under Kafka's default limit on a message
-
 
 def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: bool, wall: float) -> None:
     """Decode the records and move the clock. `keyed` says that the topic has partitions to scatter a thread over."""
@@ -27,8 +25,9 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             continue
         try:
             event = decoder.decode(record.value)
-            if event.ts > wall + settings.max_future and event.ts > clock.now + settings.max_future:
-                raise Rejected("future", f"ts {event.ts} is further ahead than --max-future allows")
+            latest = event.ts if event.thread_ts is None else max(event.ts, event.thread_ts)
+            if latest > wall + settings.max_future and latest > clock.now + settings.max_future:
+                raise Rejected("future", f"the time {latest} is further ahead than --max-future allows")
             if keyed and not decoder.names_thread(record.key, event.thread_id):
                 raise Rejected(
                     "wrong_key",
@@ -39,14 +38,14 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             batch.outcomes["rejected"] += 1
             batch.dead_letters.append(dead_letter(record, rejection))
         else:
-            clock.observe(event.ts, event.thread_id)
+            clock.observe(event.ts, event.thread_id, wall)
             batch.events.append((record.offset, event))
     if records:
         partition.landmark = _landmark(records[-1])
 
 
 def dead_letter(record: Record, rejection: Rejected) -> Message:
-    """The record as it came, with the reason and its place in headers. One too large to send again is only named."""
+    """The record as it came, with the reason and its place in headers. If Kafka refuses that, the headers alone."""
     notes = {
         "reason": rejection.reason,
         "error": str(rejection),
@@ -54,10 +53,9 @@ def dead_letter(record: Record, rejection: Rejected) -> Message:
         "partition": record.partition,
         "offset": record.offset,
     }
-    key, value = record.key, record.value
-    if len(key or b"") + len(value or b"") > LARGEST_DEAD_LETTER:
-        key, value, notes["omitted"] = None, b"", "too large to copy; read it from the input topic"
-    return Message(key, value, [(name, str(note).encode(errors="backslashreplace")) for name, note in notes.items()])
+    headers = [(name, str(note).encode(errors="backslashreplace")) for name, note in notes.items()]
+    stub = Message(b"", b"", [*headers, ("omitted", b"Kafka refused a copy; read it from the input topic")])
+    return Message(record.key, record.value, headers, stub)
 
 
 def _landmark(record: Record) -> tuple[int, int]:

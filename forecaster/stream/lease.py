@@ -5,6 +5,7 @@ import logging
 from forecaster.errors import InputError
 from forecaster.stream.batch import Partition
 from forecaster.stream.broker import Broker, Source, Topic
+from forecaster.stream.faults import Unavailable
 from forecaster.stream.metrics import Metrics
 from forecaster.stream.settings import Settings
 from forecaster.stream.state import RESET
@@ -59,7 +60,8 @@ class Lease:
         self._store.ping()
         topic = self._broker.describe(self._topic.name)
         if topic is None:
-            raise InputError(f"topic {self._topic.name} has been deleted. {RESET}")
+            # A broker that is starting says the same of a topic that exists, so wait until it is back or recreated.
+            raise Unavailable("kafka", f"Kafka does not list topic {self._topic.name}")
         self._compare({name: str(value) for name, value in topic._asdict().items()})
 
     def explain_out_of_range(self, number: int) -> None:

@@ -5,12 +5,15 @@ import threading
 
 from forecaster.errors import InputError
 from forecaster.events import Decoder, Rejected, encode
+from forecaster.model.thread import REMEMBERED_IDS
 from forecaster.stream.batch import Message
 from forecaster.stream.broker import Broker, OutOfRange, Record, Sink, Source
 from forecaster.stream.faults import Unavailable
 from forecaster.stream.intake import dead_letter
 
 log = logging.getLogger(__name__)
+
+BATCH = REMEMBERED_IDS // 3  # a repeated batch must fit in a thread's window of ids, with room for other copiers
 
 
 class Repartitioner:
@@ -38,7 +41,7 @@ class Repartitioner:
         started = None
         try:
             while not self.stopping.is_set():
-                polled = source.poll(0.1, 1000)
+                polled = source.poll(0.1, BATCH)
                 if source.assignment and source.assignment is not started:
                     started = source.assignment
                     for number, first in source.first_offsets(started).items():

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import parse_qs, quote, urlsplit
 
 import numpy as np
 import orjson
@@ -51,6 +51,8 @@ class Store:
                 "--redis takes a URL like redis://HOST:6379/0, rediss://USER:PASSWORD@HOST:6379 or unix:///PATH, "
                 "with special characters percent-encoded and only redis-py's options after a ?"
             ) from None
+        if fixed := {"protocol", "decode_responses", "encoding"} & parse_qs(parts.query).keys():
+            raise InputError(f"--redis may not set {min(fixed)}, which would change how the state is read")
         self._address = parts.netloc.rpartition("@")[2] or parts.path
         with self._answering():
             info = self._redis.info()
@@ -214,6 +216,8 @@ class Store:
         try:
             yield
         except (redis.RedisError, RedisClusterException, OSError) as error:
+            if isinstance(error, redis.ReadOnlyError) and isinstance(self._redis, redis.Redis):
+                self._redis.connection_pool.disconnect()  # after a failover, the address leads to the new primary
             raise Unavailable("redis", f"cannot use Redis at {self._address}: {error}") from None
 
 

@@ -21,7 +21,7 @@ def _panel(degree: int) -> tuple[Floats, Floats, Floats]:
 
     Collocation at these points is Radau IIA, which stays stable on panels far longer than the kernel.
     """
-    points = np.append(-1.0, legendre.legroots([0] * (degree - 1) + [-1, 1]))
+    points = np.append(-1.0, legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
     points[-1] = 1.0
     basis = np.linalg.inv(np.vander(points, increasing=True)).T.copy()
     return points, basis, np.linalg.inv(legendre.legvander(points, degree))[-2:]

@@ -20,7 +20,7 @@ DAY = 86400
 def test_clock_follows_events_but_leaps_only_when_two_agree(times, now):
     clock = Clock()
     for time in times:
-        clock.observe(time, "a")
+        clock.observe(time, "a", wall=2e9)
     assert clock.now == now
 
 
@@ -30,3 +30,11 @@ def test_clock_moves_with_elapsed_time_only_while_caught_up_and_not_through_a_st
         clock.wait(caught_up, monotonic)
         readings.append(clock.now)
     assert readings == [100, 100, 100, 102, 102, 102, 107]
+
+
+@pytest.mark.parametrize(("times", "now"), [([9000], 990), ([9000, 9001], 9000), ([9000, 9001, 995], 1000)])
+def test_clock_passes_the_wall_clock_only_while_events_keep_doing_so(times, now):
+    clock = Clock(990)
+    for time in times:
+        clock.observe(time, "a", wall=1000)
+    assert clock.now == now

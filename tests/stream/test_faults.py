@@ -1,11 +1,13 @@
 import signal
+import threading
 import time
 
 import pytest
 
 from forecaster.errors import InputError
-from forecaster.stream.broker import TopicPartition
-from forecaster.stream.embedded import kafka_server, redis_server
+from forecaster.stream.broker import Broker, TopicPartition
+from forecaster.stream.embedded import HOST, free_port, kafka_server, redis_server
+from forecaster.stream.faults import Unavailable
 from tests.chaos import chaos
 from tests.rig import T0, durable_kafka, restart, run, thread, until
 
@@ -285,3 +287,31 @@ def test_short_chaos_run_ends_on_the_undisturbed_state():
     report = chaos(events=6000, faults=5, seed=1)
     assert report["threads"] > 50
     assert (report["wrong states"], report["wrong counts"], report["forecasts never published"]) == (0, 0, 0)
+
+
+def test_dead_letter_that_is_too_large_to_send_is_named_and_blocks_nothing(rig, tmp_path):
+    (tmp_path / "kafka.toml").write_text("max_request_size = 5000")
+    rig.send_raw([(b"a", b"x" * 9000)])
+    rig.send(EVENTS)
+    rig.worker("--kafka-config", tmp_path / "kafka.toml")
+    rig.wait_for(22)
+    [letter] = rig.records(rig.dead)
+    assert {"omitted", "reason", "offset"} <= dict(letter.headers).keys()
+
+
+def test_commit_script_that_fails_midway_counts_nothing(rig):
+    rig.redis.set(rig.key("alerts"), "not a list")
+    rig.send(EVENTS)
+    worker = rig.worker()
+    until(lambda: worker.metric("server_errors_total", server="redis") > 2)
+    rig.redis.delete(rig.key("alerts"))
+    rig.wait_for(21)
+    assert rig.counts() == {"a": 20}
+
+
+def test_failed_attempts_to_reach_kafka_leave_no_threads_behind():
+    broker, before = Broker(f"{HOST}:{free_port()}"), set(threading.enumerate())
+    for kind in ("admin", "consumer", "producer"):
+        with pytest.raises(Unavailable):
+            broker.client(kind, bootstrap_timeout_ms=200)
+    until(lambda: set(threading.enumerate()) <= before)

@@ -101,14 +101,15 @@ def test_conflation_counts_every_event_and_publishes_once_per_thread(rig):
 def test_bad_records_become_dead_letters_and_the_worker_goes_on(rig):
     post, comment = thread("a", [5])
     bad = {b"\xff\x00": "not_json", b'{"ts": 1}': "missing_field", b'{"thread_id": "a", "ts": 4102444800}': "future"}
+    bad[b'{"thread_id": "a", "ts": 1, "thread_ts": 4102444800}'] = "future"
     values = [encode(post), *bad, None, encode(post), encode(comment)]
     rig.send_raw((b"a", value) for value in values)
     worker = rig.worker()
     assert [message["observed"] for message in rig.forecasts(at_least=2)] == [0, 1]
     letters = rig.records(rig.dead)
     assert {letter.value: dict(letter.headers)["reason"].decode() for letter in letters} == bad
-    assert [dict(letter.headers)["offset"] for letter in letters] == [b"1", b"2", b"3"]
-    outcomes = {"counted": 2, "rejected": 3, "tombstone": 1, "duplicate": 1}
+    assert [dict(letter.headers)["offset"] for letter in letters] == [b"1", b"2", b"3", b"4"]
+    outcomes = {"counted": 2, "rejected": 4, "tombstone": 1, "duplicate": 1}
     until(lambda: outcomes == {name: worker.metric("events_total", outcome=name) for name in outcomes})
     assert worker.metric("event_time_seconds", partition="0") < T0 + 3600
 
