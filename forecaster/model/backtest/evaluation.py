@@ -93,7 +93,7 @@ def _cells(
             name: float(np.mean((ladder[:, low] <= new) & (new <= ladder[:, high])))
             for name, low, high in layout.intervals
         }
-        cell = {"age": age, "horizon": horizon, "forecasts": len(new), "coverage": coverage}
+        cell: dict[str, Any] = {"age": age, "horizon": horizon, "forecasts": len(new), "coverage": coverage}
         cell |= _scores(ladder[:, scored], new)
         cell["baseline"] = None if baseline is None else _scores(baseline, new)
         cell["pit"] = np.histogram(pit.clip(0, 1), PIT_BINS, (0, 1))[0].tolist()
