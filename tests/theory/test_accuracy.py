@@ -72,7 +72,7 @@ def test_final_size_is_generalised_poisson(mass, xi):
 @pytest.mark.parametrize(
     "kernel",
     [Exponential(100), Gamma(0.1, 5), Weibull(0.4, 0.1), LogNormal(3, 0.1), PowerLaw(3, 0.01), stats.uniform(1, 2)],
-    ids=repr,
+    ids=lambda kernel: repr(kernel).partition(" at 0x")[0],
 )
 @pytest.mark.parametrize(("mass", "xi"), [(0.001, 0.5), (5, 0.99), (2e5, 0.8)])
 def test_a_week_after_a_short_background_the_size_is_final(kernel, mass, xi):
@@ -159,7 +159,11 @@ def test_the_power_laws_running_sums_agree_with_its_exact_ages(beta, c, horizon)
     assert summed.cdf(counts) == pytest.approx(exact.cdf(counts), abs=CDF_ERROR)
 
 
-@pytest.mark.parametrize("kernel", [Weibull(0.15, 10), Gamma(0.05, 100), LogNormal(5, 0.02), LogNormal(5, 4)], ids=repr)
+@pytest.mark.parametrize(
+    "kernel",
+    [Weibull(0.15, 10), Gamma(0.05, 100), LogNormal(5, 0.02), LogNormal(5, 4)],
+    ids=lambda kernel: repr(kernel).partition(" at 0x")[0],
+)
 def test_exactly_one_comment_is_one_arrival_without_replies(kernel):
     new = Hawkes(Constant(0.05), kernel, 0.9).forecast(20)
     childless, _ = integrate.quad(lambda w: math.exp(-0.9 * (1 - kernel.sf(np.array(w)))), 0, 20, points=[1e-6, 5])
