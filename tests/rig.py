@@ -142,7 +142,7 @@ class Rig:
         self.sink, self.store = Sink(self.broker), Store(redis_url, self.group)
         self.redis = self.store._redis
         self.kafka_options = ["--brokers", brokers, *(["--kafka-config", str(kafka_config)] if kafka_config else [])]
-        self.workers, self._readers = [], {}
+        self.workers, self._read = [], {}
 
     def arguments(self, *options):
         names = "--input-topic", self.input, "--output-topic", self.output, "--alerts-topic", self.alerts
@@ -174,14 +174,13 @@ class Rig:
 
     def records(self, topic):
         """All that has reached a topic of one partition so far."""
-        if topic not in self._readers:
-            consumer = self.broker.client("consumer", fetch_max_wait_ms=50)
-            consumer.assign([TopicPartition(topic, 0)])
-            consumer.seek(TopicPartition(topic, 0), 0)
-            self._readers[topic] = consumer, []
-        consumer, records = self._readers[topic]
-        while polled := consumer.poll(200, 50_000):
-            records += polled[TopicPartition(topic, 0)]
+        records, place = self._read.setdefault(topic, []), TopicPartition(topic, 0)
+        # A new consumer's high-water mark cannot be out of date.
+        with self.broker.client("consumer", fetch_max_wait_ms=10) as consumer:
+            consumer.assign([place])
+            consumer.seek(place, len(records))
+            while consumer.highwater(place) is None or len(records) < consumer.highwater(place):
+                records += consumer.poll(20, 50_000).get(place, [])
         return records
 
     def forecasts(self, trigger=None, at_least=0):
@@ -219,8 +218,6 @@ class Rig:
     def close(self):
         for worker in self.workers:
             worker.stop()
-        for consumer, _ in self._readers.values():
-            consumer.close()
         self.sink.close()
         self.broker.close()
         with suppress(Exception):  # a test may have ended its own Redis
