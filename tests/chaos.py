@@ -77,14 +77,14 @@ def chaos(events, faults, seed):
         havoc = Havoc(rig, kafka, redis, rng)
         plan = [fault for _ in range(faults) for fault in rng.sample(Havoc.FAULTS, len(Havoc.FAULTS))][:faults]
         for index, fault in enumerate(plan):
-            until(lambda: all(worker.ready() for worker in havoc.workers), 300)
+            until(lambda: rig.settled(havoc.workers), 300)
             before = rig.offset()
             rig.send(stream[index * events // faults : (index + 1) * events // faults])
             until(lambda: rig.offset() != before)  # noqa: B023  (called at once); strike while work is under way
             time.sleep(rng.uniform(0, 0.1))
             print(f"{fault.__name__} at record {rig.offset()}", file=sys.stderr)
             fault(havoc)
-        until(lambda: rig.offset() == events and all(worker.ready() for worker in havoc.workers), 600)
+        until(lambda: rig.offset() == events and rig.settled(havoc.workers), 600)
         states = rig.states()
         for worker in havoc.workers:
             worker.terminate()

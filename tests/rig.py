@@ -166,6 +166,15 @@ class Rig:
         self.workers.append(running)
         return running
 
+    def settled(self, processes):
+        """Whether each partition has one holder. Stop a worker only then: Tansu never recovers if a group's leader
+        leaves during a rebalance."""
+        held = [
+            sample.labels for one in processes for sample in one.samples() if sample.name == "forecaster_lag_records"
+        ]
+        numbers = sorted(int(labels["partition"]) for labels in held)
+        return numbers == list(range(self.partitions)) and all(one.ready() for one in processes)
+
     def send(self, events):
         self.send_raw((event.thread_id.encode(), encode(event)) for event in events)
 

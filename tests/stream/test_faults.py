@@ -57,6 +57,7 @@ def test_workers_join_leave_die_and_outnumber_partitions(make_rig):
         getattr(holder.process, end)()
         workers.remove(holder)
         rig.wait_for(620 * (stage + 1))
+        until(lambda: rig.settled(workers))
     until(lambda: holdings() == [2])
     assert list(rig.counts().values()) == [30] * 40
     assert {message["observed"] for message in rig.newest().values()} == {30}
