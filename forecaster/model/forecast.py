@@ -1,6 +1,7 @@
 """Forecasts for a batch of threads. The service, `predict` and `backtest` all come through here."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from forecaster.model.corpus import Corpus, runs
 from forecaster.model.thread import Thread
 
 BATCH = 4096
+WORTH_THREADS = 100  # rows
+_POOL = ThreadPoolExecutor(2, "invert")  # horizons are inverted side by side, the longest and slowest first
 
 
 class Forecasts(NamedTuple):
@@ -26,10 +29,17 @@ def forecast(model: Model, moments: Moments, horizons: Sequence[float], probabil
     size = len(moments.age), len(horizons)
     result = Forecasts(np.empty(size), np.empty(size), np.empty((*size, len(probabilities))))
     levels = np.array(probabilities)
-    for column, (inverter, mixture) in enumerate(model.futures(moments, horizons)):
+    futures = model.futures(moments, horizons)
+
+    def fill(column: int) -> None:
+        inverter, mixture = futures[column]
         result.mean[:, column] = inverter.moments(mixture)[0]
         result.p_no_new[:, column] = inverter.p_zero(mixture)
         result.quantiles[:, column] = inverter.quantiles(mixture, levels)
+
+    # An inverter builds its tables without a lock, so the threads must not share one.
+    large = size[0] >= WORTH_THREADS and len(set(horizons)) == len(horizons)
+    list((_POOL.map if large else map)(fill, np.argsort(horizons)[::-1].tolist()))
     # More digits than these are rounding noise.
     result.mean.round(9, out=result.mean)
     result.p_no_new.round(9, out=result.p_no_new)

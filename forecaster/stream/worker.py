@@ -23,8 +23,8 @@ from forecaster.stream.watch import Watch
 
 log = logging.getLogger(__name__)
 
-RECORDS, CONFLATED_RECORDS = 1000, 4000  # per turn, at most
-TICKS, TICKS_WHEN_BEHIND = 1000, 200  # likewise, so that neither starves the other
+RECORDS = 4000  # per turn, at most
+TICKS, TICKS_WHEN_BEHIND = 2000, 400  # likewise, so that neither starves the other
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 3.0, 5.0
 STUCK_AFTER = 120.0  # longer than all of a turn's timeouts together
 
@@ -86,9 +86,8 @@ class Worker:
 
     def _turn(self) -> None:
         lease = self._lease = self._lease or Lease(self._broker, self._store, self._settings, self.metrics, self.topic)
-        most = CONFLATED_RECORDS if self._settings.conflate else RECORDS
         try:
-            records = lease.source.poll(0 if self._busy else IDLE_WAIT, most)
+            records = lease.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
         except OutOfRange as error:
             lease.explain_out_of_range(error.number)
             lease.suspend()

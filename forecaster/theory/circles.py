@@ -6,6 +6,7 @@ lowest frequencies are summed, under a smooth filter, and their number doubles u
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -144,7 +145,7 @@ def _level(above_offset: float) -> int:
     return level
 
 
-@compiled
+@partial(compiled, parallel=True)
 def invert(
     table: Floats,
     weight: Floats,
