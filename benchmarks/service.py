@@ -100,7 +100,7 @@ def throughput():
         ("--conflate, busy threads", busy(), ("--conflate",)),
     ):
         rounds = np.array([(drain(events, relay), drain(events, serve, *options)) for _ in range(ROUNDS)])
-        for column, unit in enumerate(("events", "forecasts, ticks included")):
+        for column, unit in enumerate(["events"] if options else ["events", "forecasts, ticks included"]):
             limit, ours = rounds[:, :, column].T
             print(
                 f"{name}: relay {np.median(limit):.0f}/s, serve {np.median(ours):.0f}/s {unit}; ratios",

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from forecaster.errors import InputError
-from forecaster.model.classes import learn_classes
 from forecaster.model.corpus import Corpus
+from forecaster.model.em import learn_classes
 from forecaster.model.examples import draw_examples
 from forecaster.model.outlook import CALENDAR, ERA, GENERAL, WALL_AGE
 from forecaster.model.rhythm import DAY, estimate_activity
