@@ -11,6 +11,7 @@ from forecaster.messages import Heading, Layout
 from forecaster.model.base import Model, Moments
 from forecaster.model.corpus import Corpus, runs
 from forecaster.model.thread import Thread
+from forecaster.theory.inversion import Mixture
 
 BATCH = 4096
 WORTH_THREADS = 100  # rows
@@ -52,7 +53,7 @@ def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floa
     possible = inverter.moments(mixture)[0] >= floor * new  # Markov's inequality spares most inversions
     chance = np.zeros(len(new))
     if possible.any():
-        some = type(mixture)(*(part[possible] for part in mixture))
+        some = Mixture._make(part[possible] for part in mixture)
         chance[possible] = 1 - inverter.cdf(some, new[possible, None] - 1)[:, 0]
     return chance
 

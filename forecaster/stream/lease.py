@@ -50,7 +50,7 @@ class Lease:
         self.partitions = self._store.claim(numbers, self._settings.rankings)
         for partition in self.partitions:
             self._compare(partition.source)
-            partition.source = {name: str(value) for name, value in self._topic._asdict().items()}
+            partition.source = _as_stored(self._topic)
             self.source.start(partition.number, self._resume_at(partition, first[partition.number]))
         self._suspended = False
         log.info("holding partitions %s of %s", numbers, self._topic.name)
@@ -62,7 +62,7 @@ class Lease:
         if topic is None:
             # A broker that is starting says the same of a topic that exists, so wait until it is back or recreated.
             raise Unavailable("kafka", f"Kafka does not list topic {self._topic.name}")
-        self._compare({name: str(value) for name, value in topic._asdict().items()})
+        self._compare(_as_stored(topic))
 
     def explain_out_of_range(self, number: int) -> None:
         """Raise, unless taking the partition again will mend it."""
@@ -100,3 +100,7 @@ class Lease:
                 f"the number of partitions of {name} has changed, so a thread's events now lie in two of them. "
                 "Copy it to a new topic with `forecaster repartition`, and serve that under a new --group"
             )
+
+
+def _as_stored(topic: Topic) -> dict[str, str]:
+    return {name: str(value) for name, value in topic._asdict().items()}

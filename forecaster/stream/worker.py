@@ -30,7 +30,7 @@ STUCK_AFTER = 120.0  # longer than all of a turn's timeouts together
 
 
 class Worker:
-    """`now` is the monotonic clock. `after_step` is told of each step of the commit order as it completes."""
+    """`now` is the monotonic clock."""
 
     def __init__(
         self,
@@ -39,10 +39,10 @@ class Worker:
         broker: Broker,
         store: Store,
         now: Callable[[], float] = time.monotonic,
-        after_step: Callable[[str], None] = lambda step: None,
     ) -> None:
         self._settings, self._model, self._broker, self._store = settings, model, broker, store
-        self._now, self._after_step = now, after_step
+        self._now = now
+        self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
         self._codec, self._sink = Codec(model), Sink(broker)
         self.metrics = Metrics(settings, model.id)
         self.topic = self._ensure_topics()
@@ -72,7 +72,8 @@ class Worker:
                 self._turned_at = self._now()
                 try:
                     self._turn()
-                    failures *= self.unready is not None
+                    if self.unready is None:
+                        failures = 0
                 except (Unavailable, Fenced, StateLost) as fault:
                     self._recover(fault)
                     self.stopping.wait(min(0.1 * 2 ** min(failures, 10), LONGEST_BACKOFF))
