@@ -16,7 +16,7 @@ test: .venv/with-test
 
 # Needs chromium and chromedriver on PATH.
 test-page: .venv/with-test .venv/with-test-page
-	$(BIN)/pytest -q tests/page/test_page.py
+	$(BIN)/pytest -q tests/web/page/test_page.py
 
 # Needs prometheus and promtool on PATH.
 test-deploy: .venv/with-test .venv/with-test-deploy

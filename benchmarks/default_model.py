@@ -10,9 +10,9 @@ import sys
 import numpy as np
 
 from forecaster.events import Decoder, read_events
+from forecaster.learning.fit import fit
 from forecaster.model.base import UNKNOWN
 from forecaster.model.corpus import Corpus, gather
-from forecaster.model.fit import fit
 from forecaster.model.modelfile import save_model
 
 DAY, THREADS = 86400.0, 24_000

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.service import servers
+from forecaster.backtest.evaluation import evaluate, split
 from forecaster.durations import format_duration
 from forecaster.events import Decoder, read_events
-from forecaster.model.backtest.evaluation import evaluate, split
+from forecaster.learning.fit import fit
 from forecaster.model.corpus import gather
-from forecaster.model.fit import fit
-from forecaster.model.forecast import forecast, recall
+from forecaster.model.forecast import forecast
 from forecaster.model.modelfile import save_model
+from forecaster.model.predict import snapshots_at
 from tests.rig import run, until, write_events
 
 HOUR, DAY = 3600.0, 86400.0
@@ -68,7 +69,7 @@ def ranking(model, test):
             if len(threads) <= 10:
                 continue
             ages = now - test.start[threads]
-            [(_, moments, observed)] = recall(model, test, threads, ages)
+            [(_, moments, observed)] = snapshots_at(model, test, threads, ages)
             ours = forecast(model, moments, [horizon], [0.5]).mean[:, 0]
             recent, new = test.outcomes(threads, ages - HOUR, HOUR), test.outcomes(threads, ages, horizon)
             # Ties go to the newer thread, which helps the baselines.

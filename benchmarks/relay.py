@@ -8,7 +8,8 @@ import sys
 
 from kafka import KafkaConsumer, KafkaProducer
 
-from forecaster.stream.broker import CONSUMER, PRODUCER
+from forecaster.stream.kafka.consumer import CONSUMER
+from forecaster.stream.kafka.producer import PRODUCER
 from forecaster.stream.worker import RECORDS
 
 

@@ -15,15 +15,16 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+from kafka import TopicPartition
 
 from forecaster.events import Event
 from forecaster.messages import Layout
 from forecaster.model.corpus import gather
-from forecaster.model.forecast import predict
 from forecaster.model.modelfile import load_model
+from forecaster.model.predict import predict
 from forecaster.model.simulate import simulate
-from forecaster.stream.broker import TopicPartition, partition_for
 from forecaster.stream.embedded import kafka_server, redis_server
+from forecaster.stream.kafka.producer import partition_for
 from tests.rig import T0, Rig, run, thread, until, write_events
 
 EVENTS, WARM, ROUNDS, PARTITIONS = 60_000, 10_000, 3, 4

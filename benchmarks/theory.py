@@ -25,9 +25,9 @@ import numpy as np
 from forecaster.compiled import Floats
 from forecaster.model.base import UNKNOWN, Moments
 from forecaster.model.fixed import FixedModel
+from forecaster.model.learned.cells import Cells
 from forecaster.theory import Hawkes
-from forecaster.theory.cells import Cells
-from forecaster.theory.inversion import Mixture
+from forecaster.theory.numerics.inversion import Mixture
 
 CASES = json.loads((Path(__file__).parents[1] / "tests" / "theory" / "cases.json").read_text())
 CASE = next(case for case in CASES if case["name"] == "even_history_xi0.8")

@@ -1,4 +1,4 @@
-"""The array types and the one way this package compiles a function."""
+"""The array types and how this package compiles a function."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -23,3 +23,8 @@ def compiled(function: Function, *, parallel: bool = False) -> Function:
     """
     options = {"cache": True, "nogil": parallel, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
     return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A step of a compiled function, which is pasted into its caller and so costs no call."""
+    return cast(Function, numba.njit(inline="always")(function))

@@ -4,8 +4,12 @@ import json
 import os
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
+from forecaster.model.corpus import gather
+from forecaster.model.modelfile import load_model
+from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import kafka_server, redis_server
 from tests.rig import Rig
 
@@ -70,3 +74,18 @@ def rules(tmp_path):
         '[[surge]]\nname = "surge"\nwithin = "1h"\n'
     )
     return path
+
+
+@pytest.fixture(scope="session")
+def model():
+    return load_model()
+
+
+@pytest.fixture(scope="session")
+def corpus(model):
+    return gather(simulate(model, 200, 11, 86400, 86400))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

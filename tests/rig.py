@@ -11,17 +11,19 @@ from contextlib import closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
+from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from forecaster.cli import build_parser
 from forecaster.cli.serve import settings_from
 from forecaster.events import Event, encode
 from forecaster.model.modelfile import load_model
-from forecaster.stream.batch import Message
-from forecaster.stream.broker import Broker, Sink, TopicPartition
 from forecaster.stream.embedded import HOST, Server, free_port
-from forecaster.stream.state import Codec
-from forecaster.stream.store import Store
+from forecaster.stream.kafka.broker import Broker
+from forecaster.stream.kafka.producer import Sink
+from forecaster.stream.kafka.records import Message
+from forecaster.stream.redis.state import Codec
+from forecaster.stream.redis.store import Store
 from forecaster.stream.worker import Worker
 
 T0 = 1_700_000_000.0
@@ -72,8 +74,12 @@ class Process(Server):
 
     def get(self, path):
         with closing(HTTPConnection(self.address, timeout=60)) as connection:
-            connection.request("GET", path)
-            response = connection.getresponse()
+            try:
+                connection.request("GET", path)
+                response = connection.getresponse()
+            except OSError as error:
+                time.sleep(1)  # for its last words
+                raise AssertionError(f"{error}; the process wrote:\n{self.output()}") from None
             return response.status, response.read().decode()
 
     def json(self, path):
@@ -140,7 +146,7 @@ class Rig:
         for topic, count in ((self.input, partitions), (self.output, 1), (self.alerts, 1), (self.dead, 1)):
             self.broker.ensure(topic, count)
         self.sink, self.store = Sink(self.broker), Store(redis_url, self.group)
-        self.redis = self.store._redis
+        self.redis = self.store.connection._redis
         self.kafka_options = ["--brokers", brokers, *(["--kafka-config", str(kafka_config)] if kafka_config else [])]
         self.workers, self._read = [], {}
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from forecaster.alerts.rulefile import load_rules
 from forecaster.cli import build_parser
 from forecaster.events import Decoder, Event
-from forecaster.model.rules import load_rules
-from forecaster.stream.broker import Broker
+from forecaster.stream.kafka.broker import Broker
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}

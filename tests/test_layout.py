@@ -1,11 +1,12 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import forecaster
 
 PACKAGE = Path(forecaster.__file__).parent
-LAYERS = ["theory", "model", "stream", "web", "cli", "__main__"]
-LEAVES = {"errors", "compiled", "durations", "events", "messages", "__init__"}
+LAYERS = ["theory", "model", "alerts", "learning", "backtest", "monitoring", "stream", "web", "cli", "__main__"]
+LEAVES = {"errors", "compiled", "durations", "validation", "events", "messages", "__init__"}
 
 
 def imports():
@@ -25,8 +26,25 @@ def test_imports_point_one_way():
     assert [(path, name) for path, name in inner if rank(name) > rank(path.parts[0].removesuffix(".py"))] == []
 
 
-def test_one_file_knows_kafka_one_knows_redis_and_none_unpickles():
+def test_numerics_know_nothing_of_the_theory_above_them():
+    above = {name[2] for path, name in imports() if path.parent.name == "numerics" and name[1:2] == ["theory"]}
+    assert above == {"numerics"}
+
+
+def test_one_folder_knows_kafka_one_knows_redis_and_none_unpickles():
     users = {
-        name: {str(path) for path, parts in imports() if parts[0] == name} for name in ("kafka", "redis", "pickle")
+        name: {str(path.parent) for path, parts in imports() if parts[0] == name}
+        for name in ("kafka", "redis", "pickle")
     }
-    assert users == {"kafka": {"stream/broker.py"}, "redis": {"stream/store.py"}, "pickle": set()}
+    assert users == {"kafka": {"stream/kafka"}, "redis": {"stream/redis"}, "pickle": set()}
+
+
+def test_no_two_modules_share_a_name_but_a_command_and_its_work():
+    names = Counter(path.stem for path in PACKAGE.rglob("[!_]*.py") if path.parent.name != "cli")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_tests_mirror_the_package():
+    tests = Path(__file__).parent
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"deploy", "releases", "web/page"}

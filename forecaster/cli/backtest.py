@@ -1,11 +1,10 @@
 """Fit on the earlier threads, forecast the later ones, and report how well that went."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from forecaster.cli import inputs, options
+from forecaster.cli.shared import inputs, options, progress
 from forecaster.errors import InputError
 
 
@@ -25,16 +24,17 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from forecaster.model.backtest import evaluation, report
+    from forecaster.alerts.rulefile import load_rules
+    from forecaster.backtest import evaluation, report
+    from forecaster.learning.fit import fit
     from forecaster.model.corpus import gather
-    from forecaster.model.fit import fit
     from forecaster.model.modelfile import load_model
-    from forecaster.model.rules import load_rules
 
     rules = load_rules(args.alerts)
     model = load_model(None if args.model == "default" else args.model) if args.model else None
     train, test = evaluation.split(gather(inputs.events_from(args)).cut(args.max_age), args.train)
-    model = model or fit(train, lambda step: print(step, file=sys.stderr))
+    with progress.steps() as step:
+        model = model or fit(train, step)
     results = evaluation.evaluate(model, train, test, args.age, args.horizons, args.intervals, rules)
     print(json.dumps(results, indent=1, allow_nan=False) if args.json else report.as_text(results))
     if args.report:

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from forecaster.cli import inputs, options
+from forecaster.cli.shared import inputs, options
 from forecaster.events import Event
 
 SECONDS = 45  # that the stream lasts unless --speed says otherwise
@@ -47,7 +47,7 @@ def run(args: Namespace) -> None:
 def _events(args: Namespace) -> list[Event]:
     from forecaster.model.modelfile import load_model
     from forecaster.model.simulate import simulate
-    from forecaster.stream.replay import in_order
+    from forecaster.stream.feeds.replay import in_order
 
     model = load_model(args.model)
     if args.events:
@@ -58,10 +58,12 @@ def _events(args: Namespace) -> list[Event]:
 
 def _show(args: Namespace) -> None:
     print("Starting a broker, Valkey and a worker. The first run compiles for about half a minute.", file=sys.stderr)
-    from forecaster.cli.screen import Screen
-    from forecaster.stream.broker import Broker, Sink, Source
+    from forecaster.cli.shared.screen import Screen
     from forecaster.stream.embedded import HOST, Server, free_port, kafka_server, redis_server
-    from forecaster.stream.replay import replay
+    from forecaster.stream.feeds.replay import replay
+    from forecaster.stream.kafka.broker import Broker
+    from forecaster.stream.kafka.consumer import Source
+    from forecaster.stream.kafka.producer import Sink
 
     events = _events(args)
     speed = args.speed or max((events[-1].ts - events[0].ts) / SECONDS, 1)

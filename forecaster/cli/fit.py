@@ -1,11 +1,10 @@
 """Learn a site's model from its past events."""
 
 import os
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from forecaster.cli import inputs, options
+from forecaster.cli.shared import inputs, options, progress
 from forecaster.errors import InputError
 
 
@@ -16,15 +15,16 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from forecaster.learning.description import describe_data, describe_model
+    from forecaster.learning.fit import fit
     from forecaster.model.corpus import gather
-    from forecaster.model.fit import fit
     from forecaster.model.modelfile import save_model
-    from forecaster.model.summary import describe_data, describe_model
 
     if args.out.is_dir() or not os.access(args.out.parent, os.W_OK):
         raise InputError(f"cannot write the model file {args.out}: it needs a file name in a folder you can write to")
     corpus = gather(inputs.events_from(args)).cut(args.max_age)
-    model = fit(corpus, lambda step: print(step, file=sys.stderr))
+    with progress.steps() as step:
+        model = fit(corpus, step)
     about = describe_data(corpus)
     save_model(model, args.out, about)
     print(f"Wrote model {model.id} to {args.out}.\n{about}\n{describe_model(model.classes)}")

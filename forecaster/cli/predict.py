@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from forecaster.cli import inputs, options
+from forecaster.cli.shared import inputs, options
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,8 +18,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from forecaster.messages import Layout
     from forecaster.model.corpus import gather
-    from forecaster.model.forecast import predict
     from forecaster.model.modelfile import load_model
+    from forecaster.model.predict import predict
 
     corpus = gather(inputs.events_from(args))
     for message in predict(load_model(args.model), corpus, Layout(args.horizons, args.intervals), args.age):

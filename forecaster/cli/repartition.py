@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
-from forecaster.cli import daemon, inputs, options
+from forecaster.cli.shared import daemon, inputs, options
 from forecaster.errors import InputError
 
 
@@ -18,8 +18,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     daemon.exit_on_signals()
-    from forecaster.stream.broker import Broker
-    from forecaster.stream.repartition import Repartitioner
+    from forecaster.stream.feeds.repartition import Repartitioner
+    from forecaster.stream.kafka.broker import Broker
 
     dead_letters, decoder = args.dead_letter_topic or f"{args.source}-dead-letter", inputs.decoder_from(args)
     options.distinct_topics(args.source, args.target, dead_letters)

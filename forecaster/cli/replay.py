@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
-from forecaster.cli import inputs, options
+from forecaster.cli.shared import inputs, options
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,8 +15,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from forecaster.stream.broker import Broker, Sink
-    from forecaster.stream.replay import in_order, replay
+    from forecaster.stream.feeds.replay import in_order, replay
+    from forecaster.stream.kafka.broker import Broker
+    from forecaster.stream.kafka.producer import Sink
 
     events = in_order(inputs.events_from(args))
     with closing(Broker(args.brokers, args.kafka_config)) as broker, closing(Sink(broker)) as sink:

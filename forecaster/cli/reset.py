@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from forecaster.cli import options
+from forecaster.cli.shared import options
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -12,6 +12,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from forecaster.stream.store import Store
+    from forecaster.stream.redis.store import Store
 
     print(f"deleted {Store(args.redis, args.group).erase()} keys of group {args.group}")

@@ -5,7 +5,7 @@ import logging
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import TYPE_CHECKING
 
-from forecaster.cli import daemon, inputs, options
+from forecaster.cli.shared import daemon, inputs, options
 
 if TYPE_CHECKING:
     from forecaster.stream.settings import Settings
@@ -44,8 +44,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def settings_from(args: Namespace) -> "Settings":
+    from forecaster.alerts.rulefile import load_rules
     from forecaster.messages import Layout
-    from forecaster.model.rules import load_rules
     from forecaster.stream.settings import Settings
 
     dead_letter_topic = args.dead_letter_topic or f"{args.input_topic}-dead-letter"
@@ -74,8 +74,8 @@ def settings_from(args: Namespace) -> "Settings":
 def run(args: Namespace) -> None:
     daemon.exit_on_signals()
     from forecaster.model.modelfile import load_model
-    from forecaster.stream.broker import Broker
-    from forecaster.stream.store import Store
+    from forecaster.stream.kafka.broker import Broker
+    from forecaster.stream.redis.store import Store
     from forecaster.stream.worker import Worker
     from forecaster.web.server import serving
     from forecaster.web.views import Views

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from forecaster.cli import options
+from forecaster.cli.shared import options
 from forecaster.events import encode
 
 

@@ -3,7 +3,7 @@
 from forecaster.events.dates import DATE_ORDERS
 from forecaster.events.decoder import PRESETS, Decoder
 from forecaster.events.event import Event, encode
-from forecaster.events.files import read_events
+from forecaster.events.formats.files import read_events
 from forecaster.events.rejection import REASONS, Rejected
 
 __all__ = ["DATE_ORDERS", "PRESETS", "REASONS", "Decoder", "Event", "Rejected", "encode", "read_events"]

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from forecaster.errors import InputError
-from forecaster.events import reddit
 from forecaster.events.event import Event
+from forecaster.events.formats.json_records import parse_exactly, parse_record
 from forecaster.events.ids import parse_id
-from forecaster.events.records import parse_exactly, parse_record
 from forecaster.events.rejection import Rejected, shorten
+from forecaster.events.sources import reddit
 from forecaster.events.times import parse_time
 
 PRESETS = {"reddit": reddit.FIELDS}

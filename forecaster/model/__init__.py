@@ -1,1 +1,1 @@
-"""A thread's state and posterior, model files, fitting and backtests. Nothing here touches the network."""
+"""What a forecast needs: a thread's state, the models and their files. Nothing here touches the network."""

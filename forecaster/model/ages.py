@@ -13,7 +13,7 @@ from forecaster.compiled import Floats, compiled
 CAPACITY, AFTER_MERGING = 240, 200
 _GROUP = struct.Struct("<dI")  # time, then count * 4 + kind
 _GROUPS = np.dtype([("time", "<f8"), ("tally", "<u4")])
-_PIECES = 8
+_MOST_PARTS = 8
 
 
 def with_comment(record: bytes, time: float, kind: int) -> bytes:
@@ -41,17 +41,17 @@ def comments_of(record: bytes, start: float) -> Floats:
 
 def spread(comments: Floats) -> Floats:
     """Split each merged group evenly around its mean, as comments with one timestamp could not excite each other."""
-    pieces = np.minimum(comments[:, 2], _PIECES).astype(int)
-    if (pieces == 1).all():
+    parts = np.minimum(comments[:, 2], _MOST_PARTS).astype(int)
+    if (parts == 1).all():
         return comments
     reach = np.zeros(len(comments))
     for kind in np.unique(comments[:, 1]):
         rows = np.flatnonzero(comments[:, 1] == kind)
         gaps = np.diff(comments[rows, 0], prepend=0, append=comments[-1, 0])
         reach[rows] = np.minimum(gaps[:-1], gaps[1:])
-    split = np.repeat(comments, pieces, axis=0)
-    split[:, 0] += np.repeat(reach, pieces) * np.concatenate([(np.arange(n) + 0.5) / n - 0.5 for n in pieces])
-    split[:, 2] /= np.repeat(pieces, pieces)
+    split = np.repeat(comments, parts, axis=0)
+    split[:, 0] += np.repeat(reach, parts) * np.concatenate([(np.arange(n) + 0.5) / n - 0.5 for n in parts])
+    split[:, 2] /= np.repeat(parts, parts)
     return split[np.argsort(split[:, 0], kind="stable")]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecaster.compiled import Floats, Ints
 from forecaster.events import Event
-from forecaster.theory.inversion import Inverter, Mixture
+from forecaster.theory.numerics.inversion import Inverter, Mixture
 
 # What a comment replies to.
 UNKNOWN, DIRECT, REPLY = 0, 1, 2

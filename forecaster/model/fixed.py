@@ -10,10 +10,11 @@ import numpy as np
 
 from forecaster.compiled import Floats, Ints
 from forecaster.model.base import Moments
-from forecaster.theory import Hawkes, memory
+from forecaster.theory import Hawkes
 from forecaster.theory.hawkes import KEPT_HORIZONS
-from forecaster.theory.inversion import Inverter, Mixture
-from forecaster.theory.window import Window
+from forecaster.theory.numerics import decayed_sums
+from forecaster.theory.numerics.inversion import Inverter, Mixture
+from forecaster.theory.thread_pgf import Window
 
 
 class FixedModel:
@@ -31,24 +32,28 @@ class FixedModel:
         # Read back with every number a float, so that 1 and 1.0 are the same model.
         canonical = json.dumps(json.loads(json.dumps(spec), parse_int=float), sort_keys=True)
         self.id = hashlib.sha256(canonical.encode()).hexdigest()[:8]
-        self._memory = process.kernel.memory
-        self._rates = np.zeros(0) if self._memory is None else self._memory.rates
+        self._exponentials = process.kernel.exponentials
+        self._rates = np.zeros(0) if self._exponentials is None else self._exponentials.rates
         self.width = 1 + len(self._rates)
-        self.needs_ages = self._memory is None
+        self.needs_ages = self._exponentials is None
         self._window = lru_cache(KEPT_HORIZONS)(partial(Window, process.background, process.kernel, process.xi))
 
     def absorb(self, running: Floats, start: float, age: float, kind: int, count: float) -> None:
         """Add `count` comments made at thread age `age` to `running`, exactly even if they are late."""
-        memory.absorb(running, self._rates, float(age), float(count))
+        decayed_sums.absorb(running, self._rates, float(age), float(count))
 
     def fold(self, start: float, comments: Floats, marks: Floats) -> Floats:
         """The running values at each of the ascending thread ages `marks`."""
         columns = (np.ascontiguousarray(column, np.float64) for column in (comments[:, 0], comments[:, 2], marks))
-        return memory.fold(self._rates, *columns)
+        return decayed_sums.fold(self._rates, *columns)
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
         """The PGF of the new comments within each horizon. An infinite horizon means the final size."""
-        sums = moments.running[:, 1:] if self._memory is None else self._memory.sums(moments.running, moments.age)
+        sums = (
+            moments.running[:, 1:]
+            if self._exponentials is None
+            else self._exponentials.sums(moments.running, moments.age)
+        )
         windows = [self._window(float(horizon)) for horizon in horizons]
         return [(window.inverter, window.mixture(moments.age, sums, moments.comments)) for window in windows]
 

@@ -11,12 +11,12 @@ import numpy as np
 from forecaster.compiled import Floats
 from forecaster.errors import InputError
 from forecaster.model.base import Model
-from forecaster.model.calibration import OUTPUTS, Calibration
-from forecaster.model.classes import BINS, MOST_BRANCHING, RATES, Classes
 from forecaster.model.fixed import FixedModel
-from forecaster.model.outlook import feature_count
-from forecaster.model.rhythm import STEPS
-from forecaster.model.site import SiteModel
+from forecaster.model.learned.calibration import OUTPUTS, Calibration
+from forecaster.model.learned.classes import BINS, MOST_BRANCHING, RATES, Classes
+from forecaster.model.learned.network_inputs import CLASS_WEIGHTS
+from forecaster.model.learned.rhythm import STEPS
+from forecaster.model.learned.site import SiteModel
 
 VERSION = 1
 DEFAULT = Path(__file__).with_name("default.json")
@@ -67,7 +67,7 @@ def _site_model(content: dict[str, Any]) -> SiteModel:
             raise InputError(f"classes.{name} must be {'ascending' if name == 'edges' else 'positive'}")
     if count == 0 or classes.activity.size not in (0, STEPS) or classes.branching.max() > MOST_BRANCHING:
         raise InputError(f"classes needs a class, 0 or {STEPS} values of activity and branching up to {MOST_BRANCHING}")
-    features = feature_count(RATES, count)
+    features = CLASS_WEIGHTS + count
     hidden = _array(content, "calibration", "hidden", (features + 1, None))
     low, high = (_array(content, "calibration", name, (features,)) for name in ("low", "high"))
     output = _array(content, "calibration", "output", (hidden.shape[1] + 1, OUTPUTS))

@@ -1,30 +1,23 @@
-"""A partition that this worker holds, and one turn's work on it."""
+"""A partition that this worker holds, and one batch of work on it."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from forecaster.events import Event
 from forecaster.stream.clock import Clock
-from forecaster.stream.state import Tracked
-
-
-class Message(NamedTuple):
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes]] | None = None
-    instead: "Message | None" = None  # what to send if Kafka will never take this one
+from forecaster.stream.kafka.records import Message
+from forecaster.stream.redis.state import Tracked
 
 
 @dataclass
 class Partition:
     number: int
-    owner: str  # random per claim; with `turn`, what Redis must still hold for a write to pass
-    turn: int
+    owner: str  # random per claim; with `writes`, what Redis must still hold for a write to pass
+    writes: int
     clock: Clock
     offset: int | None  # the next to read; None until the first commit
-    landmark: tuple[int, int] | None  # the offset and checksum of the last record read
+    last_record: tuple[int, int] | None  # its offset and checksum
     source: dict[str, str]  # which topic the state came from
     saved_at: float = -math.inf
     # As of the last commit.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 LONGEST_STEP = 86400.0
 SKEW = 60.0  # between a producer's clock and ours
-LONGEST_IDLE = 5.0  # a longer gap between turns was a stall, in which events may have queued up unseen
+LONGEST_IDLE = 5.0  # a longer gap between polls was a stall, in which events may have queued up unseen
 
 
 @dataclass

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 from forecaster.errors import InputError
 from forecaster.events import Rejected
-from forecaster.stream.batch import Batch, Message
-from forecaster.stream.broker import Record
+from forecaster.stream.batch import Batch
+from forecaster.stream.kafka.records import Message, Record
+from forecaster.stream.redis.state import RESET
 from forecaster.stream.settings import Settings
-from forecaster.stream.state import RESET
 
 
 def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: bool, wall: float) -> None:
     """Decode the records and move the clock. `keyed` says that the topic has partitions to scatter a thread over."""
     partition, decoder, clock = batch.partition, settings.decoder, batch.partition.clock
-    if records and partition.landmark and records[0].offset == partition.landmark[0]:
+    if records and partition.last_record and records[0].offset == partition.last_record[0]:
         # A newly taken partition is read from the last record that its state has counted.
-        if _landmark(records[0]) != partition.landmark:
+        if _checksum(records[0]) != partition.last_record:
             raise InputError(f"topic {settings.input_topic} is not the one that the state was built from. {RESET}")
         records = records[1:]
     for record in records:
@@ -41,7 +41,7 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             clock.observe(event.ts, event.thread_id, wall)
             batch.events.append((record.offset, event))
     if records:
-        partition.landmark = _landmark(records[-1])
+        partition.last_record = _checksum(records[-1])
 
 
 def dead_letter(record: Record, rejection: Rejected) -> Message:
@@ -58,5 +58,5 @@ def dead_letter(record: Record, rejection: Rejected) -> Message:
     return Message(record.key, record.value, headers, stub)
 
 
-def _landmark(record: Record) -> tuple[int, int]:
+def _checksum(record: Record) -> tuple[int, int]:
     return record.offset, zlib.crc32(record.value or b"")

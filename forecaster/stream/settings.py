@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from forecaster.alerts.rulefile import Rule
 from forecaster.durations import format_duration
 from forecaster.events import Decoder
 from forecaster.messages import Layout
-from forecaster.model.rules import Rule
 
 
 @dataclass(frozen=True)

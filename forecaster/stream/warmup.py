@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forecaster.alerts.rulefile import Rule
 from forecaster.events import Event
 from forecaster.messages import Layout
 from forecaster.model import ages
@@ -11,8 +12,7 @@ from forecaster.model.base import Model
 from forecaster.model.fixed import FixedModel
 from forecaster.model.forecast import Snapshots, forecast
 from forecaster.model.modelfile import load_model
-from forecaster.model.rules import Rule
-from forecaster.stream.state import Codec
+from forecaster.stream.redis.state import Codec
 
 
 def warm_up(model: Model, layout: Layout, rules: Sequence[Rule] = ()) -> None:

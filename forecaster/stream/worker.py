@@ -7,26 +7,29 @@ import time
 from collections.abc import Callable, Sequence
 
 from forecaster.model.base import Model
-from forecaster.stream import scoring
+from forecaster.monitoring import coverage
+from forecaster.monitoring.metrics import Metrics
+from forecaster.stream.assignment import Assignment
 from forecaster.stream.batch import Batch
-from forecaster.stream.broker import Broker, OutOfRange, Record, Sink, Topic
 from forecaster.stream.faults import Fenced, StateLost, Unavailable
-from forecaster.stream.fold import Fold
 from forecaster.stream.intake import take_in
-from forecaster.stream.lease import Lease
-from forecaster.stream.metrics import Metrics
+from forecaster.stream.kafka.broker import Broker, Topic
+from forecaster.stream.kafka.consumer import OutOfRange
+from forecaster.stream.kafka.producer import Sink
+from forecaster.stream.kafka.records import Record
+from forecaster.stream.redis.state import Codec
+from forecaster.stream.redis.store import Store
+from forecaster.stream.reporting import Reporter
 from forecaster.stream.settings import Settings
-from forecaster.stream.state import Codec
-from forecaster.stream.store import Store
+from forecaster.stream.update import Update
 from forecaster.stream.warmup import warm_up
-from forecaster.stream.watch import Watch
 
 log = logging.getLogger(__name__)
 
-RECORDS = 4000  # per turn, at most
+RECORDS = 4000  # per poll, at most
 TICKS, TICKS_WHEN_BEHIND = 2000, 400  # likewise, so that neither starves the other
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 3.0, 5.0
-STUCK_AFTER = 120.0  # longer than all of a turn's timeouts together
+STUCK_AFTER = 120.0  # longer than all the timeouts of one poll and its batch together
 
 
 class Worker:
@@ -44,24 +47,24 @@ class Worker:
         self._now = now
         self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
         self._codec, self._sink = Codec(model), Sink(broker)
-        self.metrics = Metrics(settings, model.id)
+        self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model.id)
         self.topic = self._ensure_topics()
-        self._watch = Watch(self.metrics, store, self.topic, now)
+        self._reporter = Reporter(self.metrics, store, self.topic, now)
         self.stopping = threading.Event()
         self.unready: str | None = "starting"  # the reason, or None when ready
-        self._lease: Lease | None = None
-        self._turned_at = self._step_began = math.inf
+        self._assignment: Assignment | None = None
+        self._polled_at = self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
         self._busy = False
 
     @property
     def stuck(self) -> bool:
-        """An idle worker, or one that waits for a server, still turns its loop."""
-        return self._now() - self._turned_at > STUCK_AFTER
+        """An idle worker, or one that waits for a server, still goes round its loop."""
+        return self._now() - self._polled_at > STUCK_AFTER
 
     def prepare(self) -> None:
         """Compile before joining the group, where the pause could cost this worker its place."""
-        self._store.warn_of_eviction()
+        self._store.connection.warn_of_eviction()
         warm_up(self._model, self._settings.layout, self._settings.rules)
 
     def run(self) -> None:
@@ -69,9 +72,9 @@ class Worker:
         failures = 0
         try:
             while not self.stopping.is_set():
-                self._turned_at = self._now()
+                self._polled_at = self._now()
                 try:
-                    self._turn()
+                    self._poll()
                     if self.unready is None:
                         failures = 0
                 except (Unavailable, Fenced, StateLost) as fault:
@@ -85,60 +88,62 @@ class Worker:
             self._sink.close()
             self._broker.close()
 
-    def _turn(self) -> None:
-        lease = self._lease = self._lease or Lease(self._broker, self._store, self._settings, self.metrics, self.topic)
+    def _poll(self) -> None:
+        assignment = self._assignment = self._assignment or Assignment(
+            self._broker, self._store, self._settings, self.metrics, self.topic
+        )
         try:
-            records = lease.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
+            records = assignment.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
         except OutOfRange as error:
-            lease.explain_out_of_range(error.number)
-            lease.suspend()
+            assignment.explain_out_of_range(error.number)
+            assignment.suspend()
             return
         except Unavailable:
             self._leave()
             raise
-        if lease.source.assignment is None:
+        if assignment.source.assigned is None:
             self._report("joining the consumer group")
             self.metrics.forget_partitions()
-        elif not lease.current:
-            lease.take(lease.source.assignment)
+        elif not assignment.current:
+            assignment.take(assignment.source.assigned)
         else:
-            self._process(lease, records)
+            self._process(assignment, records)
             if self._now() - self._checked_at > CHECK_EVERY:
-                lease.check_servers()
+                assignment.check_servers()
                 self._checked_at = self._now()
             self._report(None)
 
-    def _process(self, lease: Lease, records: dict[int, list[Record]]) -> None:
+    def _process(self, assignment: Assignment, records: dict[int, list[Record]]) -> None:
         """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
         self._step_began = self._now()
-        batches = self._read(lease, records)
+        batches = self._read(assignment, records)
         if not batches:
             return
         self._load(batches)
         self._step("load")
-        fold = Fold(batches, self._settings, self._model)
+        update = Update(batches, self._settings, self._model)
         self._step("forecast")
         self._sink.publish(
             {
-                self._settings.output_topic: fold.messages,
+                self._settings.output_topic: update.messages,
                 self._settings.alerts_topic: [message for batch in batches for _, message in batch.alerts],
                 self._settings.dead_letter_topic: [message for batch in batches for message in batch.dead_letters],
             }
         )
-        self._watch.published(records)
+        self._reporter.published(records)
         self._step("publish")
-        self._store.commit(batches, self._codec, self._settings.rankings, fold.scores, self._settings.keep_retired)
+        self._store.commit(batches, self._codec, self._settings.rankings, update.scores, self._settings.keep_retired)
         self._step("commit")
         if self._now() - self._offsets_at >= SAVE_EVERY:
             self._commit_offsets()
-        self._watch.committed(batches, fold)
+        self._reporter.committed(batches, update)
         self._step("offsets")
 
-    def _read(self, lease: Lease, records: dict[int, list[Record]]) -> list[Batch]:
+    def _read(self, assignment: Assignment, records: dict[int, list[Record]]) -> list[Batch]:
         """A batch for each partition with records, something due, or a clock that has not been saved of late."""
         batches, now, wall, self._busy = [], self._now(), time.time(), False
-        for partition in lease.partitions:
-            offset, lag = lease.source.position(partition.number)
+        for partition in assignment.partitions:
+            offset, lag = assignment.source.position(partition.number)
             batch = Batch(partition, behind=lag is None or lag > 0)
             take_in(batch, records.get(partition.number, ()), self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)
@@ -157,7 +162,7 @@ class Worker:
         wanted = []
         for batch in batches:
             ids = [event.thread_id for _, event in batch.events]
-            ids += [thread_id for thread_id, _ in batch.due] + list(map(scoring.thread_of, batch.checks))
+            ids += [thread_id for thread_id, _ in batch.due] + list(map(coverage.thread_of, batch.checks))
             if ids:
                 wanted.append((batch, list(dict.fromkeys(ids))))
         states = self._store.load([(batch.partition, ids) for batch, ids in wanted])
@@ -167,26 +172,26 @@ class Worker:
     def _commit_offsets(self, *, wait: bool = False) -> None:
         """Kafka's offsets only serve lag tools, so failing to write them stops nothing."""
         self._offsets_at = self._now()
-        if self._lease and self._lease.current:
-            offsets = {held.number: held.offset for held in self._lease.partitions if held.offset is not None}
+        if self._assignment and self._assignment.current:
+            offsets = {held.number: held.offset for held in self._assignment.partitions if held.offset is not None}
             try:
-                self._lease.source.commit(offsets, wait=wait)
+                self._assignment.source.commit(offsets, wait=wait)
             except Unavailable as fault:
-                self._watch.fault(fault)
+                self._reporter.fault(fault)
 
     def _recover(self, fault: Unavailable | Fenced | StateLost) -> None:
-        self._watch.fault(fault)
+        self._reporter.fault(fault)
         self._report(str(fault))
         self._busy = False
         if isinstance(fault, Fenced):
             self._leave()  # only the group can say whose the partition is
-        elif self._lease:
-            self._lease.suspend()
+        elif self._assignment:
+            self._assignment.suspend()
 
     def _leave(self) -> None:
-        lease, self._lease = self._lease, None
-        if lease:
-            lease.source.close()
+        assignment, self._assignment = self._assignment, None
+        if assignment:
+            assignment.source.close()
 
     def _report(self, unready: str | None) -> None:
         self.unready = unready

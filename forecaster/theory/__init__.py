@@ -10,8 +10,8 @@ After O'Brien, Aleta, Moreno and Gleeson, "Quantifying uncertainty in a predicti
 
 from forecaster.theory.backgrounds import Constant, Function, Piecewise, Shaped
 from forecaster.theory.bellman_harris import BellmanHarris
+from forecaster.theory.distribution import Forecast
 from forecaster.theory.families import Exponential, ExponentialSum, Gamma, LogNormal, PowerLaw, Weibull
-from forecaster.theory.forecast import Forecast
 from forecaster.theory.hawkes import Hawkes
 
 __all__ = [

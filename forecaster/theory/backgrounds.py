@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forecaster import validation
 from forecaster.compiled import Floats
 from forecaster.errors import InputError
-from forecaster.theory import checks
 from forecaster.theory.families import Exponential
 from forecaster.theory.kernel import as_kernel
-from forecaster.theory.pieces import Pieces
+from forecaster.theory.numerics.quadrature import PiecewisePolynomial
 
-SAMPLED_PIECES = 1024  # into which a span is cut before a user's function is first looked at
+SAMPLED_SEGMENTS = 1024  # into which a span is cut before a user's function is first looked at
 
 
 class Background(ABC):
@@ -33,20 +33,22 @@ class Background(ABC):
         """The expected direct replies within `span`, which may be infinite, of each age in `start`."""
 
     @abstractmethod
-    def pieces(self, start: float, end: float) -> Pieces:
+    def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
         """μ as piecewise polynomials, over these ages at least."""
 
     def sample(self, rng: np.random.Generator, start: float, end: float, size: int) -> Floats:
         """Independent ages between `start` and `end`, with density proportional to μ."""
-        return self.pieces(start, min(end, self.until)).sample(rng, size)
+        return self.polynomials(start, min(end, self.until)).sample(rng, size)
 
     def laplace(self, s: float) -> float:
         """∫ exp(-st) μ(t) dt, infinite where it diverges."""
         end = min(self.until, 50 / s) if s > 0 else self.until
         if end == math.inf:
             return math.inf
-        edges = self.pieces(0.0, end).edges
-        return float(Pieces.fit(lambda age: self.intensity(age) * np.exp(-s * age), edges).integrals().sum())
+        edges = self.polynomials(0.0, end).edges
+        return float(
+            PiecewisePolynomial.fit(lambda age: self.intensity(age) * np.exp(-s * age), edges).integrals().sum()
+        )
 
 
 class Constant(Background):
@@ -55,7 +57,7 @@ class Constant(Background):
     decay = 0.0
 
     def __init__(self, rate: float) -> None:
-        self.rate = checks.non_negative("rate", rate)
+        self.rate = validation.non_negative("rate", rate)
 
     def __repr__(self) -> str:
         return f"Constant(rate={self.rate})"
@@ -66,8 +68,8 @@ class Constant(Background):
     def between(self, start: Floats, span: float) -> Floats:
         return np.full(len(start), self.rate * span if self.rate else 0.0)
 
-    def pieces(self, start: float, end: float) -> Pieces:
-        return Pieces.steps(np.array([start, end]), np.array([self.rate]))
+    def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
+        return PiecewisePolynomial.steps(np.array([start, end]), np.array([self.rate]))
 
     def laplace(self, s: float) -> float:
         return self.rate / s if s > 0 else math.inf if self.rate else 0.0
@@ -78,7 +80,7 @@ class Shaped(Background):
 
     def __init__(self, shape: Any, mass: float) -> None:
         self.shape = as_kernel("shape", shape)
-        self.mass = checks.non_negative("mass", mass)
+        self.mass = validation.non_negative("mass", mass)
         self.decay = self.shape.rate if isinstance(self.shape, Exponential) else None
 
     def __repr__(self) -> str:
@@ -92,9 +94,9 @@ class Shaped(Background):
             return self.mass * -math.expm1(-self.decay * span) * self.shape.sf(start)
         return self.mass * np.maximum(self.shape.sf(start) - self.shape.sf(start + span), 0.0)
 
-    def pieces(self, start: float, end: float) -> Pieces:
-        edges, powers = self.shape.pieces
-        return Pieces(edges, self.mass * powers)
+    def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
+        edges, powers = self.shape.polynomials
+        return PiecewisePolynomial(edges, self.mass * powers)
 
     def sample(self, rng: np.random.Generator, start: float, end: float, size: int) -> Floats:
         most, least = self.shape.sf(np.array([start, end]))
@@ -108,7 +110,7 @@ class Piecewise(Background):
     """`rates[i]` from age `edges[i]` to `edges[i + 1]`, and zero outside. The last edge may be infinite."""
 
     def __init__(self, edges: ArrayLike, rates: ArrayLike) -> None:
-        self.edges, self.rates = checks.spans("edges", edges), checks.series("rates", rates)
+        self.edges, self.rates = validation.spans("edges", edges), validation.series("rates", rates)
         if self.edges.shape != (len(self.rates) + 1,) or not (self.edges[1:] > self.edges[:-1]).all():
             raise InputError("edges must ascend and have one more entry than rates")
         self.until = float(self.edges[1:][self.rates > 0].max(initial=0.0))
@@ -123,9 +125,9 @@ class Piecewise(Background):
         lags = np.clip(np.minimum(self.edges, self.until) - start[:, None], 0.0, span)
         return np.asarray((np.diff(lags) * self.rates).sum(axis=1))
 
-    def pieces(self, start: float, end: float) -> Pieces:
+    def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
         edges = np.union1d([start, end], self.edges[(self.edges > start) & (self.edges < end)])
-        return Pieces.steps(edges, self.intensity(edges[:-1]))
+        return PiecewisePolynomial.steps(edges, self.intensity(edges[:-1]))
 
 
 class Function(Background):
@@ -138,7 +140,7 @@ class Function(Background):
         if not callable(function):
             raise InputError(f"function must be callable, not {function!r}")
         self.function = function
-        self.until = until if until == math.inf else checks.positive("until", until)
+        self.until = until if until == math.inf else validation.positive("until", until)
 
     def __repr__(self) -> str:
         return f"Function({self.function!r}, until={self.until})"
@@ -155,14 +157,14 @@ class Function(Background):
         return rates
 
     def between(self, start: Floats, span: float) -> Floats:
-        return np.array([self.pieces(age, age + span).integrals().sum() for age in start])
+        return np.array([self.polynomials(age, age + span).integrals().sum() for age in start])
 
-    def pieces(self, start: float, end: float) -> Pieces:
+    def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
         end = min(end, self.until)
         if end == math.inf:
             raise InputError("until must be finite for the final size under a background given as a function")
         if end <= start:
-            return Pieces.steps(np.array([start]), np.zeros(0))
+            return PiecewisePolynomial.steps(np.array([start]), np.zeros(0))
         # Ages just after the post get a finer look, since that is where a background changes fastest.
-        shares = np.append(np.linspace(0, 1, SAMPLED_PIECES + 1), 2.0 ** np.arange(-30, -10))
-        return Pieces.fit(self.intensity, np.unique(start + (end - start) * shares))
+        shares = np.append(np.linspace(0, 1, SAMPLED_SEGMENTS + 1), 2.0 ** np.arange(-30, -10))
+        return PiecewisePolynomial.fit(self.intensity, np.unique(start + (end - start) * shares))

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
+from forecaster import validation
 from forecaster.compiled import Complexes
 from forecaster.errors import InputError
-from forecaster.theory import checks
-from forecaster.theory.forecast import shaped
+from forecaster.theory.distribution import shaped
 from forecaster.theory.kernel import Kernel, as_kernel
-from forecaster.theory.mesh import Mesh
+from forecaster.theory.numerics.mesh import Mesh
 
 MAX_COUNT = 1000
 MAX_GENERATIONS = 100_000
@@ -32,12 +32,12 @@ class BellmanHarris:
 
     def __init__(self, lifetime: Any, offspring: ArrayLike) -> None:
         fixed = isinstance(lifetime, Real)
-        self._lifetime = checks.positive("lifetime", lifetime) if fixed else as_kernel("lifetime", lifetime)
-        self._offspring = Polynomial(checks.probabilities("offspring", offspring))
+        self._lifetime = validation.positive("lifetime", lifetime) if fixed else as_kernel("lifetime", lifetime)
+        self._offspring = Polynomial(validation.probabilities("offspring", offspring))
 
     def pgf(self, time: float, x: ArrayLike) -> Any:
         """G(time; x) for |x| ≤ 1."""
-        points = checks.unit_disc("x", x)
+        points = validation.unit_disc("x", x)
         return shaped(self._solve(time, points.ravel(), self._offspring, _PROBES), points.shape)
 
     def mean(self, time: float) -> float:
@@ -48,7 +48,7 @@ class BellmanHarris:
 
     def pmf(self, time: float, k: ArrayLike) -> Any:
         """The probability that exactly k are born by `time`, for whole k up to 1,000."""
-        counts = checks.spans("k", k)
+        counts = validation.spans("k", k)
         if (counts > MAX_COUNT).any() or (counts % 1).any():
             raise InputError(f"k must be whole numbers up to {MAX_COUNT}")
         size = 4 * int(counts.max(initial=1))
@@ -57,7 +57,7 @@ class BellmanHarris:
         return shaped(np.maximum(np.fft.irfft(values)[counts.astype(int)] / radius**counts, 0.0), counts.shape)
 
     def _solve(self, time: float, x: Complexes, rule: Any, probes: Complexes) -> Complexes:
-        time, lifetime = checks.non_negative("time", time), self._lifetime
+        time, lifetime = validation.non_negative("time", time), self._lifetime
         values = x
         with np.errstate(all="ignore"):
             if not isinstance(lifetime, Kernel):
@@ -78,7 +78,7 @@ class BellmanHarris:
 
 def _march(mesh: Mesh, lifetime: Kernel, x: Complexes, rule: Any) -> Complexes:
     """G as (ages, points), by Newton's method on one panel after another; NaN from where it does not converge."""
-    convolution, alive, slope = mesh.convolution(lifetime.pieces), lifetime.sf(mesh.ages), rule.deriv()
+    convolution, alive, slope = mesh.convolution(lifetime.polynomials), lifetime.sf(mesh.ages), rule.deriv()
     values, children = np.full((2, len(alive), len(x)), np.nan, np.complex128)
     values[0], children[0] = x, rule(x)
     for start in range(1, len(alive), mesh.degree):

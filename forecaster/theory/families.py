@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from forecaster import validation
 from forecaster.compiled import Floats
 from forecaster.errors import InputError
-from forecaster.theory import checks
 from forecaster.theory.kernel import Kernel
-from forecaster.theory.memory import Memory
-from forecaster.theory.pieces import Pieces
+from forecaster.theory.numerics.decayed_sums import Exponentials
+from forecaster.theory.numerics.quadrature import PiecewisePolynomial
 
 
 def _special(name: str, *arguments: Any) -> Floats:
@@ -29,7 +29,7 @@ class _Family(Kernel):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            object.__setattr__(self, field.name, checks.positive(field.name, getattr(self, field.name)))
+            object.__setattr__(self, field.name, validation.positive(field.name, getattr(self, field.name)))
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Exponential(_Family):
         return self.rate
 
     @cached_property
-    def memory(self) -> Memory:
-        return Memory(np.array([self.rate]), np.ones(1))
+    def exponentials(self) -> Exponentials:
+        return Exponentials(np.array([self.rate]), np.ones(1))
 
     @cached_property
-    def pieces(self) -> Pieces:
+    def polynomials(self) -> PiecewisePolynomial:
         return _unit_exponential().stretched(1 / self.rate)
 
     def laplace(self, s: float) -> tuple[float, float]:
@@ -64,8 +64,8 @@ class Exponential(_Family):
 
 
 @cache
-def _unit_exponential() -> Pieces:
-    return Weibull(1.0, 1.0).pieces
+def _unit_exponential() -> PiecewisePolynomial:
+    return Weibull(1.0, 1.0).polynomials
 
 
 @dataclass(frozen=True)
@@ -76,19 +76,19 @@ class ExponentialSum(Kernel):
     weights: Sequence[float]
 
     def __post_init__(self) -> None:
-        rates, weights = checks.series("rates", self.rates), checks.probabilities("weights", self.weights)
-        checks.positive("rates", float(rates.min()))
+        rates, weights = validation.series("rates", self.rates), validation.probabilities("weights", self.weights)
+        validation.positive("rates", float(rates.min()))
         if len(rates) != len(weights):
             raise InputError("weights must have one entry for each rate")
         object.__setattr__(self, "rates", tuple(rates[weights > 0].tolist()))
         object.__setattr__(self, "weights", tuple(weights[weights > 0].tolist()))
 
     def pdf(self, lag: Floats) -> Floats:
-        rates, weights, _ = self.memory
+        rates, weights, _ = self.exponentials
         return np.exp(-np.multiply.outer(lag, rates)) @ (weights * rates)
 
     def sf(self, lag: Floats) -> Floats:
-        rates, weights, _ = self.memory
+        rates, weights, _ = self.exponentials
         return np.exp(-np.multiply.outer(lag, rates)) @ weights
 
     def isf(self, tail: Floats) -> Floats:
@@ -107,11 +107,11 @@ class ExponentialSum(Kernel):
         return min(self.rates)
 
     @cached_property
-    def memory(self) -> Memory:
-        return Memory(np.array(self.rates), np.array(self.weights))
+    def exponentials(self) -> Exponentials:
+        return Exponentials(np.array(self.rates), np.array(self.weights))
 
     def laplace(self, s: float) -> tuple[float, float]:
-        rates, weights, _ = self.memory
+        rates, weights, _ = self.exponentials
         return float(weights @ (rates / (rates + s))), float(weights @ (rates / (rates + s) ** 2))
 
 
@@ -144,7 +144,7 @@ class PowerLaw(_Family):
         return self.typical
 
     @cached_property
-    def memory(self) -> Memory:
+    def exponentials(self) -> Exponentials:
         """φ is a Gamma(β) mixture of exponentials; the trapezoid rule in log rate gives it to about 1e-8."""
         beta = self.beta
         step = 2 * math.pi / math.sqrt(175 + 55 * beta)
@@ -156,7 +156,7 @@ class PowerLaw(_Family):
         rest = weights[-1] / math.expm1(beta * step)
         slowest = rates[-1] * math.expm1(beta * step) / math.expm1((beta + 1) * step)
         weights = np.append(weights, rest)
-        return Memory(np.append(rates, slowest) / self.c, weights / weights.sum(), 1e15 * self.c)
+        return Exponentials(np.append(rates, slowest) / self.c, weights / weights.sum(), 1e15 * self.c)
 
 
 @dataclass(frozen=True)

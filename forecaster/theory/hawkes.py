@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forecaster import validation
 from forecaster.errors import InputError
-from forecaster.theory import asymptotes, checks
+from forecaster.theory import asymptotes
 from forecaster.theory.backgrounds import Background, Function
-from forecaster.theory.forecast import Forecast, Seed, shaped
+from forecaster.theory.distribution import Forecast, Seed, shaped
 from forecaster.theory.kernel import Kernel, as_kernel
 from forecaster.theory.likelihood import log_likelihood
 from forecaster.theory.simulation import Continuation, Thread
 from forecaster.theory.spec import read
-from forecaster.theory.subtree import borel, logarithm
-from forecaster.theory.window import Window, solve_subtrees
+from forecaster.theory.subtree_pgf import borel, logarithm
+from forecaster.theory.thread_pgf import Window, solve_subtrees
 
 KEPT_HORIZONS = 16
 
@@ -40,7 +41,7 @@ class Hawkes:
             if isinstance(background, type) or not callable(background):
                 raise InputError(f"background must be a background or a function of age, not {background!r}")
             background = Function(background)
-        kernel, xi = as_kernel("kernel", kernel), checks.non_negative("xi", xi)
+        kernel, xi = as_kernel("kernel", kernel), validation.non_negative("xi", xi)
         self._parts: tuple[Background, Kernel, float] = background, kernel, xi
         self._window = lru_cache(KEPT_HORIZONS)(partial(Window, *self._parts))
 
@@ -77,7 +78,7 @@ class Hawkes:
 
         The post was made at `start` and the `comments` since. `now` defaults to the newest of these times.
         """
-        thread, horizons = self._thread(comments, now, start), checks.spans("horizon", horizon)
+        thread, horizons = self._thread(comments, now, start), validation.spans("horizon", horizon)
         if not horizons.shape:
             return Forecast(thread, horizons, [self._window(float(horizons))])
         timed = horizons[(horizons > 0) & (horizons < math.inf)]
@@ -89,18 +90,18 @@ class Hawkes:
     ) -> Any:
         """The PGF of the tree's size, post included: the paper's H for a new thread and its I given a history."""
         forecast = self.forecast(horizon, comments, now, start)
-        values = forecast.pgf(x) * checks.unit_disc("x", x) ** (forecast.observed + 1)
+        values = forecast.pgf(x) * validation.unit_disc("x", x) ** (forecast.observed + 1)
         return shaped(values, np.shape(values))
 
     def subtree_pgf(self, age: ArrayLike, x: ArrayLike) -> Any:
         """The paper's G: the PGF of the size of a comment's subtree at this age, the comment included."""
-        ages, points = checks.spans("age", age), checks.unit_disc("x", x)
+        ages, points = validation.spans("age", age), validation.unit_disc("x", x)
         flat, log_x = ages.ravel(), logarithm(points)
         excess = np.where(flat[:, None] == 0, points.ravel() - 1, borel(self.xi, log_x))
         timed = (flat > 0) & (flat < math.inf)
         if timed.any():
             subtrees = solve_subtrees(self.kernel, self.xi, flat[timed].min(), flat[timed].max())
-            weights = subtrees.mesh.weights(self.kernel.pieces, flat[timed], np.zeros(timed.sum()))
+            weights = subtrees.mesh.weights(self.kernel.polynomials, flat[timed], np.zeros(timed.sum()))
             excess[timed] = np.expm1(log_x + self.xi * weights @ subtrees.at(log_x))
         return shaped(1 + excess, ages.shape + points.shape)
 
@@ -109,7 +110,7 @@ class Hawkes:
     ) -> Thread:
         """One exact draw of the new comments within `horizon` of `now`. Parents index `comments` in time order."""
         thread = self._thread(comments, now, start)
-        span = horizon if horizon == math.inf else checks.non_negative("horizon", horizon)
+        span = horizon if horizon == math.inf else validation.non_negative("horizon", horizon)
         times, parents = thread.thread(np.random.default_rng(seed), thread.now + span)
         return Thread(times + start, parents)
 
@@ -123,20 +124,20 @@ class Hawkes:
 
     def late_mean(self, age: ArrayLike) -> Any:
         """The long-time asymptote of a new thread's mean: exponential if `malthusian` exists, else subexponential."""
-        ages = checks.spans("age", age)
+        ages = validation.spans("age", age)
         return shaped(asymptotes.late_mean(*self._parts, ages.ravel()), ages.shape)
 
     def early_mean(self, age: ArrayLike) -> Any:
         """The early-time form of a new thread's mean, for a constant background and a power-law kernel."""
-        ages = checks.spans("age", age)
+        ages = validation.spans("age", age)
         return shaped(asymptotes.early_mean(*self._parts, ages.ravel()), ages.shape)
 
     def _thread(self, comments: ArrayLike, now: float | None, start: float) -> Continuation:
-        ages = np.sort(checks.numbers("comments", comments), axis=None) - checks.finite("start", start)
+        ages = np.sort(validation.numbers("comments", comments), axis=None) - validation.finite("start", start)
         if not (np.isfinite(ages) & (ages >= 0)).all():
             raise InputError("comments must be finite times, none before start")
         newest = float(ages.max(initial=0.0))
-        age = newest if now is None else checks.finite("now", now) - start
+        age = newest if now is None else validation.finite("now", now) - start
         if age < newest:
             raise InputError("now must not be before start or any of the comments")
         return Continuation(*self._parts, ages, age)

@@ -9,8 +9,8 @@ import numpy as np
 
 from forecaster.compiled import Floats
 from forecaster.errors import InputError
-from forecaster.theory.memory import Memory
-from forecaster.theory.pieces import Pieces
+from forecaster.theory.numerics.decayed_sums import Exponentials
+from forecaster.theory.numerics.quadrature import PiecewisePolynomial
 
 OCTAVES = 200  # tabulated above the kernel's typical lag
 
@@ -38,7 +38,7 @@ class Kernel(ABC):
         """The tail's rate of exponential decay: zero if it is slower than any, infinite if faster."""
 
     @property
-    def memory(self) -> Memory | None:
+    def exponentials(self) -> Exponentials | None:
         """The kernel as a sum of exponentials, where it is one."""
         return None
 
@@ -57,12 +57,12 @@ class Kernel(ABC):
         return min(self.typical, 2 * float(-np.diff(self.isf(np.array([0.25, 0.75])))[0]))
 
     @cached_property
-    def pieces(self) -> Pieces:
+    def polynomials(self) -> PiecewisePolynomial:
         """The density as piecewise polynomials."""
         with np.errstate(all="ignore"):
             edges = np.append(0.0, self.typical * 2.0 ** np.arange(OCTAVES))
             edges = edges[: np.count_nonzero(self.sf(edges) > 0) + 1]
-        return Pieces.fit(self.pdf, edges, self._mass)
+        return PiecewisePolynomial.fit(self.pdf, edges, self._mass)
 
     def _mass(self, start: Floats, end: Floats) -> Floats:
         return self.sf(start) - self.sf(end)
@@ -76,11 +76,11 @@ class Kernel(ABC):
         def integrand(lag: Floats) -> Floats:
             return np.exp(np.log(self.sf(lag)) - s * lag)
 
-        edges = self.pieces.edges
+        edges = self.polynomials.edges
         if s > 0:
             edges = np.union1d(edges[edges < 100 / s], np.array([1, 10, 100]) / s)
-        plain = float(Pieces.fit(integrand, edges).integrals().sum())
-        weighted = float(Pieces.fit(lambda lag: lag * integrand(lag), edges).integrals().sum())
+        plain = float(PiecewisePolynomial.fit(integrand, edges).integrals().sum())
+        weighted = float(PiecewisePolynomial.fit(lambda lag: lag * integrand(lag), edges).integrals().sum())
         return 1 - s * plain, plain - s * weighted
 
 

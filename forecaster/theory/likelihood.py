@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecaster.theory.memory import fold
+from forecaster.theory.numerics.decayed_sums import fold
 from forecaster.theory.simulation import Continuation
 
 PAIRS_AT_ONCE = 1_000_000
@@ -12,9 +12,9 @@ def log_likelihood(thread: Continuation) -> float:
     """Σ log λ(t_i) - ∫ λ up to `now`. Comments made at the same time do not excite each other."""
     background, kernel, branching, times, now = thread
     excited = np.zeros(len(times))
-    if (memory := kernel.memory) is not None:
-        running = fold(memory.rates, times, np.ones(len(times)), np.nextafter(times, -np.inf))
-        excited = memory.sums(running, times) @ (memory.weights * memory.rates)
+    if (exponentials := kernel.exponentials) is not None:
+        running = fold(exponentials.rates, times, np.ones(len(times)), np.nextafter(times, -np.inf))
+        excited = exponentials.sums(running, times) @ (exponentials.weights * exponentials.rates)
     else:
         batch = PAIRS_AT_ONCE // (len(times) + 1) + 1
         for first in range(0, len(times), batch):

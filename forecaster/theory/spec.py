@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from forecaster import validation
 from forecaster.errors import InputError
-from forecaster.theory import checks
 from forecaster.theory.backgrounds import Background, Constant, Piecewise, Shaped
 from forecaster.theory.families import Exponential, ExponentialSum, Gamma, LogNormal, PowerLaw, Weibull
 from forecaster.theory.kernel import Kernel
@@ -35,7 +35,7 @@ def read(spec: object) -> tuple[Background, Kernel, float]:
     """The background, the kernel and ξ."""
     parts = _fields("", spec, ["background", "kernel", "xi"])
     background = _family("background", parts["background"], BACKGROUNDS)
-    return background, _family("kernel", parts["kernel"], KERNELS), checks.non_negative("xi", parts["xi"])
+    return background, _family("kernel", parts["kernel"], KERNELS), validation.non_negative("xi", parts["xi"])
 
 
 def _fields(prefix: str, value: object, names: Sequence[str]) -> dict[str, Any]:

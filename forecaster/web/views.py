@@ -12,9 +12,9 @@ from forecaster.errors import InputError
 from forecaster.messages import Layout
 from forecaster.model.base import Model
 from forecaster.model.forecast import Snapshots, forecast
+from forecaster.stream.redis.state import Codec, Tracked
+from forecaster.stream.redis.store import UNBOUNDED, Store
 from forecaster.stream.settings import Settings, ranking
-from forecaster.stream.state import Codec, Tracked
-from forecaster.stream.store import UNBOUNDED, Store
 
 MOST_THREADS, MOST_ASKED, PAGE_ROWS, PAGE_ALERTS = 1000, 16, 18, 6
 CHART_HORIZONS = (86400 * np.linspace(0, 1, 13)[1:] ** 2).round().tolist()

@@ -9,8 +9,8 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
+from forecaster.alerts.rulefile import load_rules
 from forecaster.cli import build_parser
-from forecaster.model.rules import load_rules
 from forecaster.stream.embedded import HOST, free_port
 from tests.rig import FORECASTER, Process, until
 

@@ -89,6 +89,6 @@ def running(address, redis, forecasts, alerts, dead_letters):
     messages = {f"dead letter header {name}" for letter in dead_letters for name, _ in letter.headers}
     for name, records in (("forecast", forecasts), ("alert", alerts)):
         messages |= fields([json.loads(record.value) for record in records], name)
-    keys = {f"{re.sub('thread:.*', 'thread:ID', key.decode())} {redis.type(key).decode()}" for key in redis.keys()}
+    keys = {f"{re.sub('thread:.*', 'thread:ID', key.decode())} {redis.type(key).decode()}" for key in redis.scan_iter()}
     parts = {"routes": routes, "metrics": metrics, "messages": messages, "keys": keys}
     return {name: sorted(part) for name, part in parts.items()}

@@ -5,8 +5,8 @@ import jsonschema
 import pytest
 from referencing import Registry, Resource
 
+from forecaster.backtest.evaluation import evaluate
 from forecaster.events import Event, encode
-from forecaster.model.backtest.evaluation import evaluate
 from forecaster.model.corpus import gather
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
@@ -51,7 +51,7 @@ def test_each_rule_fires_once_across_a_restart_and_messages_match_their_schemas(
 
 def test_redelivered_alert_keeps_its_id(rig, rules):
     def crash(step):
-        if step == "publish" and first.worker._lease.partitions[0].offset:
+        if step == "publish" and first.worker._assignment.partitions[0].offset:
             raise RuntimeError
 
     first = rig.worker("--alerts", rules)

@@ -7,8 +7,8 @@ import trustme
 from forecaster.errors import InputError
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
-from forecaster.stream.broker import Broker
 from forecaster.stream.embedded import HOST, free_port, kafka_server, redis_server
+from forecaster.stream.kafka.broker import Broker
 from tests.rig import run, thread, until
 from tests.stream.gateway import gateway
 

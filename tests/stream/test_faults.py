@@ -3,11 +3,12 @@ import threading
 import time
 
 import pytest
+from kafka import TopicPartition
 
 from forecaster.errors import InputError
-from forecaster.stream.broker import Broker, TopicPartition
 from forecaster.stream.embedded import HOST, free_port, kafka_server, redis_server
 from forecaster.stream.faults import Unavailable
+from forecaster.stream.kafka.broker import Broker
 from tests.chaos import chaos
 from tests.rig import T0, durable_kafka, restart, run, thread, until
 
@@ -26,7 +27,7 @@ def many(count, comments, start=T0):
 @pytest.mark.parametrize("step", ["load", "forecast", "publish", "commit", "offsets"])
 def test_crash_after_any_step_counts_once_and_publishes_at_least_once(rig, step):
     def crash(done):
-        if done == step and (first.worker._lease.partitions[0].offset or 0) > 10:
+        if done == step and (first.worker._assignment.partitions[0].offset or 0) > 10:
             raise Crash
 
     rig.send(EVENTS[:10])
@@ -67,7 +68,7 @@ def test_worker_that_wakes_after_losing_its_partition_does_not_write(rig):
     seen = {}
 
     def freeze(step):
-        if step == "publish" and sleeper.worker._lease.partitions[0].offset == 21 and not seen:
+        if step == "publish" and sleeper.worker._assignment.partitions[0].offset == 21 and not seen:
             # What a successor does while this worker is frozen between its publish and its commit.
             rig.store.claim([0], [])
             seen["before"] = rig.states(), rig.offset()
@@ -128,7 +129,7 @@ def test_failed_publish_does_not_advance_the_offset_and_a_restarted_broker_resum
     rig = make_rig(kafka.address)
 
     def cut_off(step):
-        if step == "forecast" and worker.worker._lease.partitions[0].offset == 21:
+        if step == "forecast" and worker.worker._assignment.partitions[0].offset == 21:
             worker.worker._after_step = lambda step: None
             kafka.process.terminate()
             kafka.process.wait()

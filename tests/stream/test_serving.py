@@ -4,14 +4,14 @@ from collections import Counter
 from itertools import pairwise
 
 import pytest
+from kafka import TopicPartition
 
 from forecaster.events import Event, encode
 from forecaster.messages import Layout
 from forecaster.model.corpus import gather
-from forecaster.model.forecast import predict
 from forecaster.model.modelfile import load_model
+from forecaster.model.predict import predict
 from forecaster.model.simulate import simulate
-from forecaster.stream.broker import TopicPartition
 from tests.rig import FORECASTER, T0, run, thread, until, write_events
 
 KERNELS = [

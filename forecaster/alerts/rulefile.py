@@ -1,0 +1,47 @@
+"""Reading a file of alert rules."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from forecaster.alerts.surge import Surge
+from forecaster.alerts.threshold import Threshold
+from forecaster.durations import parse_horizon
+from forecaster.errors import InputError
+
+MOST_RULES = 16
+Rule = Threshold | Surge
+_KINDS: dict[str, type[Rule]] = {"threshold": Threshold, "surge": Surge}
+
+
+def load_rules(path: str | Path | None) -> tuple[Rule, ...]:
+    """Read a TOML file of `[[threshold]]` and `[[surge]]` tables."""
+    if path is None:
+        return ()
+    try:
+        content = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if content.keys() - _KINDS.keys() or not all(isinstance(tables, list) for tables in content.values()):
+            raise InputError("it may hold only [[threshold]] and [[surge]] tables")
+        rules = tuple(_rule(kind, table) for kind, tables in content.items() for table in tables)
+        if len({rule.name for rule in rules}) < len(rules) or len(rules) > MOST_RULES:
+            raise InputError(f"it may hold up to {MOST_RULES} rules, each with a name of its own")
+    except OSError as error:
+        raise InputError(f"cannot read the alert rules {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"alert rules {path}: {error}") from None
+    return rules
+
+
+def _rule(kind: str, table: Any) -> Rule:
+    try:
+        rule = _KINDS[kind](**{**table, "within": parse_horizon(str(table["within"]))})
+    except (KeyError, TypeError):
+        raise InputError(f"a {kind} rule takes {', '.join(_KINDS[kind].__annotations__)}; got {table}") from None
+    if not isinstance(rule.name, str) or not 0 < len(rule.name) <= 100:
+        raise InputError(f"a rule's name is text of 1 to 100 characters, not {rule.name!r}")
+    for field, value in vars(rule).items():
+        if field in ("at_least", "min_new") and not (type(value) is int and value > 0):
+            raise InputError(f"rule {rule.name!r}: {field} must be a positive whole number, not {value!r}")
+        if field in ("probability", "quantile") and not (type(value) is float and 0.001 <= value <= 0.999):
+            raise InputError(f"rule {rule.name!r}: {field} must lie between 0.001 and 0.999, not {value!r}")
+    return rule

@@ -1,0 +1,1 @@
+"""From bytes and files to records, one file for each format."""

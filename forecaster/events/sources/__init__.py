@@ -1,0 +1,1 @@
+"""The shapes of each site's own records."""

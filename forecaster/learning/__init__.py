@@ -1,0 +1,1 @@
+"""From past threads to a model. Nothing here touches the network."""

@@ -1,0 +1,1 @@
+"""What Prometheus sees: the metrics, and the live scoring of forecasts."""

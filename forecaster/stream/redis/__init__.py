@@ -1,0 +1,1 @@
+"""All that knows Redis. docs/architecture.md lists the keys."""

@@ -1,0 +1,25 @@
+"""Lua scripts whose keys and arguments have names."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from forecaster.stream.redis.connection import Command
+
+Lists = Mapping[str, Sequence[Any]]
+_FOLDER = Path(__file__).with_name("scripts")
+
+
+class Script:
+    """A file in `scripts/`, run after `prelude.lua`. Each key and argument is a list, so that one form serves all."""
+
+    def __init__(self, name: str) -> None:
+        self._source = (_FOLDER / "prelude.lua").read_text() + (_FOLDER / f"{name}.lua").read_text()
+
+    def command(self, keys: Lists, arguments: Lists) -> Command:
+        lengths = [[(name, len(values)) for name, values in lists.items()] for lists in (keys, arguments)]
+        flat_keys = list(chain(*keys.values()))
+        return ["EVAL", self._source, len(flat_keys), *flat_keys, orjson.dumps(lengths), *chain(*arguments.values())]

@@ -1,0 +1,87 @@
+"""Turning what a worker did into metrics and log lines. Counters move only once a batch is committed."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from forecaster.model.thread import POST
+from forecaster.monitoring import coverage
+from forecaster.monitoring.metrics import Metrics
+from forecaster.stream.batch import Batch
+from forecaster.stream.faults import Fenced, StateLost, Unavailable
+from forecaster.stream.kafka.broker import Topic
+from forecaster.stream.kafka.records import Record
+from forecaster.stream.redis.store import Store
+from forecaster.stream.update import Update
+
+log = logging.getLogger(__name__)
+
+WARN_EVERY, PROBE_EVERY, PROBED = 60.0, 1.0, 5
+
+
+class Reporter:
+    def __init__(self, metrics: Metrics, store: Store, topic: Topic, now: Callable[[], float]) -> None:
+        self._metrics, self._store, self._topic, self._now = metrics, store, topic, now
+        self._warned_at: dict[str, float] = {}
+        self._probed_at = -math.inf
+
+    def published(self, records: Mapping[int, Sequence[Record]]) -> None:
+        if records:
+            oldest = min(some[0].timestamp for some in records.values()) / 1000
+            self._metrics.latency.observe(max(time.time() - oldest, 0))
+
+    def committed(self, batches: Sequence[Batch], update: Update) -> None:
+        metrics = self._metrics
+        metrics.forecasts.labels("event").inc(update.events)
+        metrics.forecasts.labels("tick").inc(update.ticks)
+        for batch in batches:
+            partition = batch.partition
+            for outcome, count in batch.outcomes.items():
+                metrics.events.labels(outcome).inc(count)
+            for letter in batch.dead_letters:
+                notes = {name: value.decode() for name, value in letter.headers or ()}
+                metrics.dead_letters.labels(notes["reason"]).inc()
+                self._warn(notes["reason"], "partition {partition}, offset {offset} is a dead letter: {error}", **notes)
+            for rule, _ in batch.alerts:
+                metrics.alerts.labels(rule).inc()
+            for thread_id in batch.missing:
+                self._state_fault("thread_missing", "thread {!r} was evicted or deleted from Redis", thread_id)
+            coverage.score(batch.checks, batch.threads, metrics)
+            metrics.live_threads.labels(partition.number).set(partition.live)
+            metrics.overdue_ticks.labels(partition.number).set(partition.overdue)
+            if partition.clock.now > -math.inf:
+                metrics.event_time.labels(partition.number).set(partition.clock.now)
+        if self._topic.partitions > 1 and self._now() - self._probed_at >= PROBE_EVERY:
+            self._probe_for_scatter(batches)
+
+    def fault(self, fault: Unavailable | Fenced | StateLost) -> None:
+        if isinstance(fault, Unavailable):
+            self._metrics.server_errors.labels(fault.server).inc()
+            log.warning("%s; trying again", fault)
+        elif isinstance(fault, Fenced):
+            self._metrics.state_faults.labels("fenced").inc()
+            log.warning("%s; joining the group again", fault)
+        else:
+            self._metrics.state_faults.labels("lost").inc()
+            log.warning("%s; rebuilding from the topic", fault)
+
+    def _probe_for_scatter(self, batches: Sequence[Batch]) -> None:
+        """Right keys still scatter a thread when producers hash them differently. Such a thread lacks its post here."""
+        orphans = [name for batch in batches for name in batch.changed if batch.threads[name].source != POST]
+        for thread_id in orphans[:PROBED]:
+            self._probed_at = self._now()
+            states = self._store.peek([(number, thread_id) for number in range(self._topic.partitions)])
+            if sum(state is not None for state in states) > 1:
+                text = "thread {!r} is undercounted: it lies in several partitions; use `forecaster repartition`"
+                self._state_fault("thread_scattered", text, thread_id)
+
+    def _state_fault(self, fault: str, text: str, thread_id: str) -> None:
+        self._metrics.state_faults.labels(fault).inc()
+        self._warn(fault, text, thread_id)
+
+    def _warn(self, kind: str, text: str, /, *values: str, **named: str) -> None:
+        """At most one line a minute of each kind; the metrics count them all."""
+        if self._now() - self._warned_at.get(kind, -math.inf) >= WARN_EVERY:
+            self._warned_at[kind] = self._now()
+            log.warning("%s", text.format(*values, **named))

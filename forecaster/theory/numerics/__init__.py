@@ -1,0 +1,1 @@
+"""The machinery under the paper's equations: meshes, quadrature, collocation and inversion."""

@@ -1,0 +1,107 @@
+"""From tabulated subtree PGFs to the moments, CDF and quantiles of a batch of counts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from forecaster.compiled import Complexes, Floats
+from forecaster.errors import InputError
+from forecaster.theory.numerics import cauchy, quantile_search
+from forecaster.theory.numerics.cauchy import BLOCK
+from forecaster.theory.numerics.moments import P_ZERO, mix_moments, summarise
+
+
+class Mixture(NamedTuple):
+    """A batch of B count distributions.
+
+    The PGF is Σ_c weight_c (1 - J_c(x)/shape_c)^(-shape_c) with J_c(x) = Σ_r mass[c, r] (G_r(x) - 1), and exp(J_c(x))
+    stands for the power where the shape is infinite.
+    """
+
+    table: Floats  # (B,) position among the inverter's tables; a fraction blends the two neighbours linearly
+    weight: Floats  # (B, C) component probabilities
+    shape: Floats  # (B, C) of a mean-one Gamma factor on the component's mass; infinite for none
+    mass: Floats  # (B, C, R) expected first-generation arrivals on each of the table's rows
+
+
+class Inverter:
+    """T tables of R subtree PGFs each, evaluated on the inversion's circles as they come to be needed.
+
+    `tabulate(table, level, block)` gives G - 1, (R, BLOCK), at `cauchy.nodes(level, block)`. `mean` and `square` are
+    (T, R) moments of the subtree's size, and `endless` is the probability that it never stops growing.
+
+    >>> ones = np.ones((1, 1))
+    >>> childless = Inverter(lambda table, level, block: np.expm1(cauchy.nodes(level, block))[None], ones, ones)
+    >>> poisson = Mixture(np.zeros(1), ones, np.inf * ones, np.full((1, 1, 1), 1000.0))
+    >>> childless.quantiles(poisson, np.array([0.025, 0.5, 0.975]))
+    array([[ 938., 1000., 1062.]])
+    """
+
+    def __init__(
+        self, tabulate: Callable[[int, int, int], Complexes], mean: Floats, square: Floats, endless: float = 0.0
+    ) -> None:
+        self.mean = mean
+        self.square = square
+        self._tabulate = tabulate
+        self._rows = np.array([mean, square, np.full_like(mean, endless)])
+        self._slots = np.zeros((len(mean), cauchy.LEVELS, cauchy.MAX_BLOCKS), np.int32)
+        # Slot 0 means "missing". A slot's last row is the factor that turns a PGF into the terms of Cauchy's sum.
+        self._pool = np.empty((4, mean.shape[1] + 1, 2 * BLOCK))
+        self._used = 1
+
+    def moments(self, mixture: Mixture) -> tuple[Floats, Floats]:
+        """The means and variances, infinite where unbounded."""
+        mixture, summary = self._summarise(mixture)
+        return mix_moments(mixture.weight, summary)
+
+    def p_zero(self, mixture: Mixture) -> Floats:
+        """The probability of a count of zero."""
+        mixture, summary = self._summarise(mixture)
+        p_zero: Floats = np.minimum((mixture.weight * summary[P_ZERO]).sum(axis=1), 1.0)
+        return p_zero
+
+    def quantiles(self, mixture: Mixture, probabilities: Floats) -> Floats:
+        """(B, Q): the smallest count whose CDF reaches each of the ascending probabilities; infinite if none."""
+        values = np.empty((len(mixture.table), len(probabilities)))
+        values[:] = probabilities
+        return self._invert(mixture, values, search=True)
+
+    def cdf(self, mixture: Mixture, counts: Floats) -> Floats:
+        """(B, Q): the probability of at most each of the (B, Q) counts. Ascending counts are the quickest."""
+        values = np.array(counts, np.float64, order="C")
+        if values.ndim != 2 or len(values) != len(mixture.table) or np.isnan(values).any():
+            raise ValueError("counts must hold one row of numbers for each distribution")
+        return self._invert(mixture, values, search=False)
+
+    def _summarise(self, mixture: Mixture) -> tuple[Mixture, Floats]:
+        # One memory layout means one compilation, and compiled code does not check bounds.
+        table, weight, shape, mass = (np.ascontiguousarray(part, np.float64) for part in mixture)
+        if mass.shape != (len(table), weight.shape[1], self.mean.shape[1]) or not (
+            weight.shape == shape.shape == mass.shape[:2]
+        ):
+            raise ValueError("the mixture's arrays do not match each other or the inverter's rows")
+        return Mixture(table, weight, shape, mass), summarise(table, weight, shape, mass, self._rows)
+
+    def _invert(self, mixture: Mixture, values: Floats, search: bool) -> Floats:
+        mixture, summary = self._summarise(mixture)
+        row = 0
+        while True:
+            row, table, level, block = quantile_search.invert(
+                *mixture, summary, self._slots, self._pool, cauchy.FILTERS, search, values, row
+            )
+            if table == cauchy.DONE:
+                return values
+            if table == cauchy.OUT_OF_RANGE:
+                reason = "reaches counts above 1e15" if level == cauchy.LEVELS else "has too narrow a peak"
+                raise InputError(f"the distribution is beyond the supported range: it {reason}")
+            self._build(table, level, block)
+
+    def _build(self, table: int, level: int, block: int) -> None:
+        factor = -1 / (np.expm1(cauchy.nodes(level, block)) * (BLOCK << level))
+        rows = np.vstack([self._tabulate(table, level, block), factor])
+        if self._used == len(self._pool):
+            self._pool = np.concatenate([self._pool, np.empty_like(self._pool)])
+        self._pool[self._used] = np.hstack([rows.real, rows.imag])
+        self._slots[table, level, block] = self._used
+        self._used += 1

@@ -1,0 +1,147 @@
+"""The CDFs or the quantiles of a batch of mixtures, from as few of Cauchy's sums as will do."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecaster.compiled import Floats, compiled, inlined
+from forecaster.theory.numerics.cauchy import BLOCK, DONE, NEGLIGIBLE, WORK, Laws, Work, cdf_at, level_of
+from forecaster.theory.numerics.moments import MEAN, P_FINITE, P_ZERO, VARIANCE
+
+# Every component is compound Poisson, so its lower tail at z standard deviations is under exp(-z²/2).
+OFFSET_DEVIATIONS = 6.7
+FLOOR_DEVIATIONS = 5.5
+CEILING_DEVIATIONS = 1e4  # the upper tail has only Chebyshev's bound
+SECANT_STEPS = 8  # a search that takes more falls back on bisection
+
+# The columns of a quantile's bracket: a count under it and a count that reaches it, each with its CDF.
+LOW, LOW_CDF, HIGH, HIGH_CDF = range(4)
+
+
+@partial(compiled, parallel=True)
+def invert(
+    table: Floats,
+    weight: Floats,
+    shape: Floats,
+    mass: Floats,
+    summary: Floats,
+    slots: NDArray[np.int32],
+    pool: Floats,
+    filters: Floats,
+    search: bool,
+    values: Floats,
+    first: int,
+) -> tuple[int, int, int, int]:
+    """Replace `values`, from row `first` on: ascending probabilities by quantiles if `search`, else counts by the CDF.
+
+    Stops at a row that needs a block which `slots` lacks, leaves that row as it was and returns (row, table, level,
+    block).
+    """
+    laws, records = Laws(weight, shape, mass, slots, pool, filters), np.empty(1, WORK)
+    work, size = records[0], values.shape[1]
+    asked, answers, brackets = np.empty(size), np.empty(size), np.empty((size, 4))
+    for row in range(first, len(values)):
+        _begin(work, row, table[row], weight, summary)
+        for index in range(size):
+            asked[index] = values[row, index]
+        if search:
+            _find_quantiles(laws, summary, work, asked, brackets, answers)
+        else:
+            _find_cdfs(laws, summary, work, asked, answers)
+        if work.wanted != DONE:
+            return row, records[0].wanted, work.level, work.filled
+        for index in range(size):
+            values[row, index] = answers[index]
+    return len(values), DONE, 0, 0
+
+
+@inlined
+def _begin(work: Work, row: int, table: float, weight: Floats, summary: Floats) -> None:
+    work.row, work.level, work.wanted = row, -1, DONE
+    work.lower = int(table)
+    work.blend = table - work.lower
+    work.upper = work.lower + 1 if work.blend > 0 else work.lower
+    work.offset = _lower_bound(weight, summary, row, OFFSET_DEVIATIONS)
+    work.p_zero, work.p_finite = 0.0, 0.0
+    for component in range(weight.shape[1]):
+        work.p_zero += weight[row, component] * summary[P_ZERO, row, component]
+        work.p_finite += weight[row, component] * summary[P_FINITE, row, component]
+
+
+@inlined
+def _find_cdfs(laws: Laws, summary: Floats, work: Work, counts: Floats, answers: Floats) -> None:
+    floor, ceiling = max(_lower_bound(laws.weight, summary, work.row, FLOOR_DEVIATIONS), 1.0), 0.0
+    for component in range(laws.weight.shape[1]):
+        deviation = math.sqrt(summary[VARIANCE, work.row, component])
+        ceiling = max(ceiling, 1 + summary[MEAN, work.row, component] + CEILING_DEVIATIONS * deviation)
+    for index in range(len(counts)):
+        count = counts[index]
+        if count >= ceiling:
+            answers[index] = work.p_finite
+        elif count < floor or work.p_finite == 0:
+            answers[index] = work.p_zero if count >= 0 else 0.0
+        elif work.wanted == DONE:
+            answers[index] = cdf_at(laws, work, np.floor(count), counts, index, index)
+
+
+@inlined
+def _find_quantiles(laws: Laws, summary: Floats, work: Work, levels: Floats, brackets: Floats, answers: Floats) -> None:
+    floor = _lower_bound(laws.weight, summary, work.row, FLOOR_DEVIATIONS)
+    for index in range(len(levels)):
+        brackets[index, LOW], brackets[index, LOW_CDF] = 0.0, work.p_zero
+        brackets[index, HIGH], brackets[index, HIGH_CDF] = math.inf, 1.0
+    for index in range(len(levels)):
+        level = levels[index]
+        if level <= work.p_zero:
+            answers[index] = 0.0
+        elif level >= work.p_finite:
+            answers[index] = math.inf
+        elif work.wanted == DONE:
+            if brackets[index, HIGH] == math.inf:
+                bound = max(floor, _lower_bound(laws.weight, summary, work.row, math.sqrt(-2 * math.log(level))))
+                brackets[index, LOW] = max(brackets[index, LOW], bound - 1)
+            _close_bracket(laws, work, levels, brackets, index)
+            answers[index] = brackets[index, HIGH]
+
+
+@inlined
+def _close_bracket(laws: Laws, work: Work, levels: Floats, brackets: Floats, index: int) -> None:
+    """Climb by octaves until a count reaches the level, then close in by the secant method."""
+    older, older_cdf = brackets[index, LOW], brackets[index, LOW_CDF]
+    newer, newer_cdf = brackets[index, HIGH], brackets[index, HIGH_CDF]
+    steps = 0
+    while brackets[index, HIGH] - brackets[index, LOW] > 1:
+        low, high = brackets[index, LOW], brackets[index, HIGH]
+        if high == math.inf:
+            count = work.offset + (BLOCK << level_of(low + 1 - work.offset)) - 1
+        else:
+            steps += 1
+            count = newer + (levels[index] - newer_cdf) * (newer - older) / (newer_cdf - older_cdf)
+            if steps > SECANT_STEPS or not low <= count <= high:
+                count = (low + high) / 2
+            count = min(max(np.ceil(count), low + 1), high - 1)
+        cdf = cdf_at(laws, work, count, levels, index, len(levels))
+        if work.wanted != DONE:
+            break
+        for later in range(index, len(levels)):  # each sum also narrows the brackets of the higher quantiles
+            if brackets[later, LOW] < count < brackets[later, HIGH]:
+                if cdf >= levels[later]:
+                    brackets[later, HIGH], brackets[later, HIGH_CDF] = count, cdf
+                else:
+                    brackets[later, LOW], brackets[later, LOW_CDF] = count, cdf
+        if newer < math.inf:
+            older, older_cdf = newer, newer_cdf
+        newer, newer_cdf = count, cdf
+
+
+@compiled
+def _lower_bound(weight: Floats, summary: Floats, row: int, deviations: float) -> float:
+    """The largest count that is so many standard deviations under every component's mean, or zero."""
+    bound = math.inf
+    for component in range(weight.shape[1]):
+        if weight[row, component] >= NEGLIGIBLE:
+            own = summary[MEAN, row, component] - deviations * math.sqrt(summary[VARIANCE, row, component])
+            bound = min(bound, own if own > 0 else 0.0)
+    return float(np.floor(bound))
