@@ -40,7 +40,7 @@ class Source:
         # A new list after each rebalance, and None during one. The client's I/O thread sets it, inside `poll`.
         self.assigned: list[int] | None = None
         listener = {
-            "on_partitions_revoked": lambda _, partitions: setattr(self, "assignment", None),
+            "on_partitions_revoked": lambda _, partitions: setattr(self, "assigned", None),
             "on_partitions_assigned": lambda _, partitions: self._hold(partitions),
         }
         self._consumer.subscribe([topic], listener=type("Listener", (kafka.ConsumerRebalanceListener,), listener)())
