@@ -1,66 +1,150 @@
-"""Make the built-in model: python benchmarks/default_model.py OUT.json EVENTS...
+"""Make the built-in model: python -m benchmarks.default_model OUT.json EVENTS...
 
-Each file is one site's threads, watched for 24 hours. The model must serve sites unlike these, so many of the threads
-are bent into what such sites look like: far larger or smaller, faster or slower, slow to start,
-without parents, or with times rounded to the minute. No daily rhythm is learned, since it would not carry over.
+Each file is one site's threads. A name with `_24h` says that they were watched only to that age, and a name with
+`ireland` to 48 hours. The model's classes are those of many made-up sites together. Its network is trained on those
+classes, and on each site under its own, fitted to few or many earlier threads. So it is also where every fit starts.
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from benchmarks import made_up_sites
 from forecaster.events import Decoder, read_events
-from forecaster.learning.fit import fit
-from forecaster.model.base import UNKNOWN
-from forecaster.model.corpus import Corpus, gather
+from forecaster.learning.em import learn_classes
+from forecaster.learning.examples import Examples, draw_examples
+from forecaster.learning.fit import fit_classes, shortfall, trim
+from forecaster.learning.orphans import orphans_of
+from forecaster.learning.regression import History, learn_effects
+from forecaster.learning.training import Effort, train_network
+from forecaster.model.base import Provenance
+from forecaster.model.gather import gather
+from forecaster.model.learned import network_inputs as column
+from forecaster.model.learned.calibration import CELLS, ODDS, SCALES, SCENARIOS, SHAPE, Network
+from forecaster.model.learned.effects import SHIFTS
+from forecaster.model.learned.runaway import runaway_chance
+from forecaster.model.learned.site import Expectation, SiteModel
 from forecaster.model.modelfile import save_model
 
-DAY, THREADS = 86400.0, 24_000
-ABOUT = (
-    "Fitted on the first 24 hours of threads from Emory NLP's reddit-college (github.com/emorynlp/reddit-college) and "
-    "from the 2017 dump of travel.stackexchange.com (CC BY-SA 3.0, through github.com/gagolews/teaching-data)."
+DAY = 86400.0
+SITES, SIMULATED, CROWDED = 260, 0.3, 0.6  # the last two are shares of the sites
+EFFORT = Effort(
+    folds=1, units=96, steps=60_000, batch=512, check_every=4000, learning_rate=0.003, decay=0.02, noise=0.05
 )
+ABOUT = (
+    "Fitted on simulated threads and on threads from Emory NLP's reddit-college (github.com/emorynlp/reddit-college), "
+    "the 2017 dump of travel.stackexchange.com (CC BY-SA 3.0, through github.com/gagolews/teaching-data), "
+    "github.com/online-archives/redd-archiver-example (public domain) and Meagher and Friel's r/ireland training set "
+    "(MIT, github.com/jpmeagher/onlineMessageboardActivity)."
+)
+real_sites = []
 
 
-def bent(site, rng):
-    comments = site.thread(rng.integers(len(site))).copy()
-    watched, fate = DAY, rng.random()
-    if fate < 0.15:
-        comments = enlarged(site, rng)
-    elif fate < 0.4:
-        comments = comments[rng.random(len(comments)) < rng.random() ** 2]
-    if fate < 0.55:
-        if fate < 0.08:  # a slow start, as when a thread takes hours to reach a front page
-            comments[:, 0] = DAY * (comments[:, 0] / DAY) ** rng.uniform(0.3, 1)
-        pace = np.exp(rng.normal(-0.3, 1.0))
-        comments[:, 0] *= pace
-        watched = DAY * min(pace, 1)  # a faster copy says nothing of the ages that its original never reached
-    if rng.random() < 0.4:
-        comments[:, 1] = UNKNOWN
-    if rng.random() < 0.1:
-        comments[:, 0] = (comments[:, 0] + rng.uniform(0, 60)) // 60 * 60
-    comments = comments[np.argsort(comments[:, 0], kind="stable")]
-    return comments[comments[:, 0] <= watched], watched
+def read_site(path):
+    corpus = gather(read_events([path], Decoder(features=["author", "section"])), ["author", "section"])
+    name = Path(path).name
+    corpus = corpus.cut(DAY if "_24h" in name else 2 * DAY if "ireland" in name else 300 * DAY)
+    return corpus.select((corpus.posted > 0) & (corpus.watched >= DAY))
 
 
-def enlarged(site, rng):
-    """A large thread's own comments, each repeated near its time, keep its bursts and lulls."""
-    comments = site.thread(rng.choice(len(site), p=site.sizes / site.sizes.sum()))
-    copies = np.repeat(comments, rng.poisson(np.exp(rng.uniform(0, 3.5)), len(comments)), axis=0)
-    copies[:, 0] *= np.exp(rng.normal(0, max(0.15, 2 / np.sqrt(len(comments))), len(copies)))
-    return copies
+def made_up_site(number):
+    """The site, and how many of its threads come before the fit."""
+    rng = np.random.default_rng(number)
+    earlier = int(np.exp(rng.uniform(np.log(25), np.log(3000))))
+    if rng.random() < SIMULATED:
+        parts = made_up_sites.simulated(earlier + 500, rng)
+    else:
+        parts = made_up_sites.bent(real_sites[number % len(real_sites)], earlier + 1000, rng)
+    earlier = min(earlier, len(parts[0]) * 2 // 3)
+    if rng.random() < CROWDED:
+        made_up_sites.add_crowd(parts[0], earlier, rng)
+    return made_up_sites.corpus_of(*parts), earlier, rng
+
+
+def examples_of(site, classes, shifts, each, oldest, rng):
+    """Of the site's threads, of its orphans and of odd threads."""
+
+    def unshifted(rows, ages):
+        return np.zeros((len(rows), SHIFTS))
+
+    expectation = Expectation(classes)
+    odd = made_up_sites.odd(site, 6 + len(site) // 80, classes.typical_age(), rng)
+    parts = draw_examples(site, expectation, shifts or unshifted, each, oldest, rng)
+    parts += draw_examples(orphans_of(site, len(site) / 8, rng), expectation, unshifted, each, oldest, rng)
+    for index in range(len(odd)):
+        for part in draw_examples(odd.select([index]), expectation, unshifted, 40, odd.watched[index], rng):
+            parts.append(part._replace(thread=part.thread + index))  # whose number decides whether it is held out
+    return parts
+
+
+def with_own_classes(number):
+    site, earlier, rng = made_up_site(number)
+    reach = np.median(site.watched)
+    # The fit may have watched threads for their whole life, for a day, or, on a stream just begun, for minutes.
+    watched = rng.choice([reach, min(reach, DAY), min(reach, 7 * DAY), min(reach, DAY) * 0.01 ** rng.random()])
+    past = site.select(slice(earlier)).cut(watched)
+    if shortfall(past, 20, 20):
+        return []
+    following = rng.random() < 0.7
+    history = learn_effects(past, np.arange(earlier), following)
+    classes = fit_classes(trim(past), np.arange(earlier), history)
+    later = site.select(slice(earlier, None))
+    if following:
+        replay = History(site, history.effects)
+        shifts = lambda rows, ages: replay.shifts(rows + earlier, ages)  # noqa: E731
+    else:
+        frozen = history.effects.shifts(
+            np.reshape([later.column(one.name) for one in history.effects.features], (-1, len(later))).T
+        )
+        shifts = lambda rows, ages: frozen[rows]  # noqa: E731
+    oldest = min(reach, max(classes.edges[-1] * rng.choice([1, 1, 4, 30]), min(reach, DAY)))
+    return examples_of(later, classes, shifts, 4, oldest, rng)
+
+
+def some_threads(number):
+    """Of every site. Those of busy sites are fewer, or their huge threads would set the mean of all new ones."""
+    site, _, rng = made_up_site(number)
+    count = int(150 / (1 + site.cut(DAY).sizes.mean() / 6) ** 1.1 + rng.random())
+    chosen = rng.choice(len(site), count)
+    return [(site.thread(index), site.watched[index]) for index in chosen]
+
+
+def first_guess(inputs):
+    """Scenarios start apart, from quiet to busy."""
+    outputs = np.zeros((SCENARIOS, SCALES + CELLS))
+    outputs[:, ODDS], outputs[:, SHAPE] = [0, 1, 1, -1], 0.5
+    outputs[:, SCALES:] = np.array([-0.8, -0.25, 0.15, 0.7])[:, None]
+    return Network(*np.zeros((2, inputs)), np.full(inputs, np.inf), np.zeros((inputs + 1, 0)), outputs.reshape(1, -1))
+
+
+def shared_inputs():
+    """Only those that mean the same on every site."""
+    used = np.ones(column.CLASS_WEIGHTS)
+    used[column.ERA : column.WEEK_SIN + 1] = used[column.RECENT : column.RELATIVE] = 0
+    used[[column.AGE, column.FIRST_AGE]] = 0
+    return used
 
 
 def main(out, *paths):
+    real_sites.extend(map(read_site, paths))
     rng = np.random.default_rng(0)
-    sites = [gather(read_events([path], Decoder(), None)).cut(DAY) for path in paths]
-    sites = [site.select(np.flatnonzero(site.watched >= DAY)) for site in sites]
-    threads, watched = zip(*(bent(sites[number % len(sites)], rng) for number in range(THREADS)), strict=True)
-    bounds = np.cumsum([0, *map(len, threads)])
-    names, start = list(map(str, range(THREADS))), np.zeros(THREADS)
-    # With one start for all, the corpus spans too few days for `fit` to look for a rhythm.
-    corpus = Corpus(names, start, np.ones(THREADS), np.array(watched), bounds, np.concatenate(threads), DAY)
-    save_model(fit(corpus, print), out, ABOUT)
+    with ProcessPoolExecutor(2) as pool:
+        parts = [part for some in pool.map(with_own_classes, range(SITES)) for part in some]
+        threads, watched = zip(*(one for some in pool.map(some_threads, range(SITES)) for one in some), strict=True)
+    everywhere = made_up_sites.corpus_of(threads, np.zeros(len(threads)), np.array(watched))
+    classes = learn_classes(everywhere.cut(DAY), np.zeros(len(threads)), np.empty(0), 5)
+    classes = replace(classes, threads=0.0, runaway=runaway_chance(0), automatic_within=10.0)
+    for oldest, each in ((DAY, 8), (30 * DAY, 3)):
+        parts += examples_of(everywhere, classes, None, each, oldest, rng)
+    examples = Examples.joined([part._replace(inputs=part.inputs[:, : column.CLASS_WEIGHTS]) for part in parts])
+    print(f"training on {len(examples.thread):,} examples", file=sys.stderr)
+    start, used = first_guess(column.CLASS_WEIGHTS), shared_inputs()
+    network = train_network(examples, [start], used, start.trusted, EFFORT, rng)
+    network.output[-1] += start.output[0]
+    save_model(SiteModel(classes, [network], provenance=Provenance(ABOUT)), out)
 
 
 if __name__ == "__main__":

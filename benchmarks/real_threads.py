@@ -1,4 +1,4 @@
-"""One site's real threads through the service: python -m benchmarks.real_threads EVENTS
+"""One site's real threads through the service: python -m benchmarks.real_threads EVENTS [FEATURE...]
 
 Fits on the first 60% of threads, each watched for 24 hours. Then it replays the whole file and checks every count,
 replays the later threads and sets live coverage beside the backtest's, and compares ways to pick a top 10.
@@ -15,10 +15,10 @@ from forecaster.backtest.evaluation import evaluate, split
 from forecaster.durations import format_duration
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit
-from forecaster.model.corpus import gather
 from forecaster.model.forecast import forecast
-from forecaster.model.modelfile import save_model
-from forecaster.model.predict import snapshots_at
+from forecaster.model.gather import gather
+from forecaster.model.modelfile import load_model, save_model
+from forecaster.model.predict import always, snapshots_at
 from tests.rig import run, until, write_events
 
 HOUR, DAY = 3600.0, 86400.0
@@ -44,15 +44,18 @@ def coverage(model, events, train, test):
     later = set(test.ids)
     events = [event for event in events if event.thread_id in later]
     with tempfile.TemporaryDirectory() as folder, servers() as rig:
-        save_model(model, Path(folder, "model.json"), "")
+        save_model(model, Path(folder, "model.json"))
         options = "--model", Path(folder, "model.json"), "--horizons", "1h,6h,20h", "--score-sample", 0.25
         worker = replayed(rig, write_events(Path(folder, "later.jsonl"), events), len(events), *options)
         until(
             lambda: (
-                not any(rig.redis.zcount(rig.key("checks", n), 0, rig.store.clock(n)) for n in range(rig.partitions))
+                not any(
+                    rig.redis.zcount(rig.key("checks", n), 0, rig.store.clocks(rig.partitions, "complete")[n])
+                    for n in range(rig.partitions)
+                )
             )
         )
-        for cell in evaluate(model, train, test, [], HORIZONS, LEVELS)["cells"]:
+        for cell in evaluate(always(model), train, test, [], HORIZONS, LEVELS)[0]["cells"]:
             horizon = format_duration(cell["horizon"])
             scored = worker.metric("scored_forecasts_total", horizon=horizon)
             for level, offline in cell["coverage"].items():
@@ -81,14 +84,16 @@ def ranking(model, test):
         )
 
 
-def main(path):
-    events = list(read_events([path], Decoder(), None))
-    corpus = gather(events)
-    counts(path, events, corpus)
+def main(path, *features):
+    events = list(read_events([path], Decoder(features=features), None))
+    corpus = gather(events, features)
     train, test = split(corpus, 0.6)
-    model = fit(train.cut(DAY))
+    model = fit(train.cut(DAY).with_features([]))
+    for name, each in (("built in", load_model()), ("fitted", model), ("with features", fit(train.cut(DAY)))):
+        print(name)
+        ranking(each, test)
+    counts(path, events, corpus)
     coverage(model, events, train, test)
-    ranking(model, test)
 
 
 if __name__ == "__main__":

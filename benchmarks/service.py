@@ -19,9 +19,9 @@ from kafka import TopicPartition
 
 from forecaster.events import Event
 from forecaster.messages import Layout
-from forecaster.model.corpus import gather
+from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
-from forecaster.model.predict import predict
+from forecaster.model.predict import always, predict
 from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import kafka_server, redis_server
 from forecaster.stream.kafka.producer import partition_for
@@ -44,7 +44,7 @@ def busy():
 
 def message_size():
     corpus = gather(simulate(load_model(), 100, 0, 3600, 3600))
-    messages = predict(load_model(), corpus, Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95]), None)
+    messages = predict(always(load_model()), corpus, Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95]), None)
     return round(statistics.mean(map(len, messages))) + len(',"sequence":12345,"retired":false')
 
 

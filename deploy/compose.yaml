@@ -45,9 +45,23 @@ services:
       FORECASTER_BROKERS: kafka:19092
       FORECASTER_REDIS: redis://redis:6379
       FORECASTER_ALERTS: /etc/forecaster/alerts.toml
+      FORECASTER_MAX_ALERT_AGE: 1h
+      FORECASTER_LEARN: "false"  # the learner below does it
     volumes: ["./alerts.toml:/etc/forecaster/alerts.toml:ro"]
     depends_on:
       kafka: {condition: service_healthy}
+      redis: {condition: service_healthy}
+
+  learner:
+    image: forecaster:0.1.0
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    command: [learn]
+    restart: unless-stopped
+    mem_limit: 640m
+    healthcheck: {disable: true}  # it has no port; the workers report on it
+    environment:
+      FORECASTER_REDIS: redis://redis:6379
+    depends_on:
       redis: {condition: service_healthy}
 
   prometheus:

@@ -7,11 +7,13 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from forecaster.model.corpus import gather
+from forecaster.learning.fit import fit
+from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import kafka_server, redis_server
 from tests.rig import Rig
+from tests.sites import DAY, site
 
 
 @pytest.fixture(scope="module")
@@ -89,3 +91,8 @@ def corpus(model):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    return fit(gather(site(2500, 1)).cut(DAY))

@@ -153,7 +153,7 @@ class Rig:
     def arguments(self, *options):
         names = "--input-topic", self.input, "--output-topic", self.output, "--alerts-topic", self.alerts
         servers = *self.kafka_options, "--redis", self.redis_url
-        rest = "--dead-letter-topic", self.dead, "--group", self.group, "--session-timeout", "6s"
+        rest = "--dead-letter-topic", self.dead, "--group", self.group, "--session-timeout", "6s", "--no-learn"
         return list(map(str, ("serve", *names, *servers, *rest, *options)))
 
     def process(self, *options):
@@ -166,7 +166,8 @@ class Rig:
     def worker(self, *options, **hooks):
         args = build_parser().parse_args(self.arguments(*options))
         servers = Broker(args.brokers, args.kafka_config), Store(args.redis, args.group)
-        running = Running(Worker(settings_from(args), load_model(args.model), *servers, **hooks))
+        model = load_model(args.model)
+        running = Running(Worker(settings_from(args, model.features), model, *servers, **hooks))
         running.worker.prepare()
         running.start()
         self.workers.append(running)
@@ -210,6 +211,13 @@ class Rig:
         """Each thread's forecast, by the documented rule for readers."""
         ordered = sorted(self.forecasts(), key=lambda message: (message["sequence"], message["as_of"]))
         return {message["thread_id"]: message for message in ordered}
+
+    def scores(self, ranking="1h:mean"):
+        """As a ranker reads them from Redis."""
+        return {
+            name.decode(): score
+            for name, score in self.redis.zrange(self.key(f"top:{ranking}"), 0, -1, withscores=True)
+        }
 
     def key(self, name, partition=0):
         return f"forecaster:{{{self.group}:{partition}}}:{name}"

@@ -26,6 +26,8 @@ spec:
           image: forecaster:0.1.0
           env:
             - {name: FORECASTER_BROKERS, value: "kafka:9092"}
+            - {name: FORECASTER_MAX_ALERT_AGE, value: 1h}
+            - {name: FORECASTER_LEARN, value: "false"}  # the deployment below does it
           envFrom:
             - secretRef: {name: forecaster}
           ports:
@@ -45,6 +47,37 @@ spec:
           resources:
             requests: {cpu: "1", memory: 512Mi}
             limits: {cpu: "2", memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: forecaster-learner
+spec:
+  replicas: 1
+  selector:
+    matchLabels: {app: forecaster-learner}
+  template:
+    metadata:
+      labels: {app: forecaster-learner}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: learner  # it has no port, and ends by itself if it hangs; the workers report on it
+          image: forecaster:0.1.0
+          args: [learn]
+          envFrom:
+            - secretRef: {name: forecaster}
+          resources:
+            requests: {cpu: 100m, memory: 640Mi}
+            limits: {cpu: "1", memory: 640Mi}
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

@@ -40,4 +40,14 @@ groups:
           and sum by (horizon) (increase(forecaster_scored_forecasts_total[1d])) > 500
         for: 1h
         labels: {severity: ticket}
-        annotations: {summary: Over 10% of outcomes miss the 95% interval. Fit the model again.}
+        annotations: {summary: Over 10% of outcomes miss the 95% interval. /models says what the learner has done.}
+      - alert: ForecasterNotLearning
+        expr: max(forecaster_learner_up) == 0 and max(forecaster_learner_sample_threads) > 0
+        for: 30m
+        labels: {severity: ticket}
+        annotations: {summary: No learner is running. Forecasts go on with the last model.}
+      - alert: ForecasterWrongClocks
+        expr: sum(rate(forecaster_misdated_events_total[10m])) / sum(rate(forecaster_events_total[10m])) > 0.01
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: Over 1% of events have a wrong time. Check the producers' clocks and zones.}

@@ -83,4 +83,30 @@ tests:
         alertname: ForecasterModelStale
         exp_alerts:
           - exp_labels: {severity: ticket, horizon: 1h}
-            exp_annotations: {summary: Over 10% of outcomes miss the 95% interval. Fit the model again.}
+            exp_annotations: {summary: Over 10% of outcomes miss the 95% interval. /models says what the learner has done.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_learner_up
+        values: 1x120 0x240
+      - series: forecaster_learner_sample_threads
+        values: 500x360
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterNotLearning}
+      - eval_time: 5h
+        alertname: ForecasterNotLearning
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: No learner is running. Forecasts go on with the last model.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_events_total
+        values: 0+1000x360
+      - series: forecaster_misdated_events_total
+        values: 0+1x120 120+100x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterWrongClocks}
+      - eval_time: 5h
+        alertname: ForecasterWrongClocks
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: Over 1% of events have a wrong time. Check the producers' clocks and zones.}

@@ -31,7 +31,7 @@ def fan_chart(model: Model, corpus: Corpus, thread: int, age: float, horizon: fl
     fan = observed[0] + np.vstack([np.zeros(len(FAN)), forecast(model, moments, lags[1:].tolist(), FAN).quantiles[0]])
     end = age + horizon
     ages = np.linspace(0, end, 400)
-    actual = corpus.counts(thread, ages)
+    actual = corpus.counts(np.full(len(ages), thread), ages)
     top, x = 2 * np.ceil(max(fan.max(), actual[-1], 1) * 0.52), (age + lags) / end
     marks = ""
     for band in range(3):

@@ -8,17 +8,17 @@ import numpy as np
 
 from forecaster.alerts.rulefile import Rule
 from forecaster.backtest.rule_quality import evaluate_rule
+from forecaster.backtest.walk_forward import AT_EVENT, Replayed, replay
 from forecaster.compiled import Floats, Ints
 from forecaster.errors import InputError
-from forecaster.learning.scores import pinball
+from forecaster.learning.scores import SCORED, pinball
 from forecaster.messages import Layout
-from forecaster.model.base import Model
 from forecaster.model.corpus import Corpus
-from forecaster.model.forecast import forecast
-from forecaster.model.predict import snapshots_at
+from forecaster.model.learned.site import SiteModel
+from forecaster.model.predict import Timeline
 
-SCORED = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
-NEIGHBOURS, PIT_BINS, MOST_EVENTS = 100, 20, 200_000
+NEIGHBOURS, PIT_BINS = 100, 20
+BUSIEST = 0.05  # the share of a row's forecasts, by their mean, that alerts and rankings are about
 
 
 def split(corpus: Corpus, share: float) -> tuple[Corpus, Corpus]:
@@ -31,75 +31,85 @@ def split(corpus: Corpus, share: float) -> tuple[Corpus, Corpus]:
 
 
 def evaluate(
-    model: Model,
+    models: Timeline,
     train: Corpus,
     test: Corpus,
     ages: Sequence[float],
     horizons: Sequence[float],
     intervals: Sequence[float],
     rules: Sequence[Rule] = (),
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], Replayed]:
     """A forecast is scored only if its thread was watched to the end of the horizon."""
     if math.inf in horizons:
         raise InputError("a backtest cannot score the horizon `final`, as no thread is known to have ended")
     layout = Layout(horizons, intervals, SCORED.tolist())
-    cells: list[dict[str, Any]] = []
-    for age in ages:
-        cells += _cells(model, layout, train, test, np.arange(len(test)), np.full(len(test), age), age)
-    threads, moments = test.events()
-    stride = math.ceil(len(threads) / MOST_EVENTS)
-    cells += _cells(model, layout, train, test, threads[::stride], moments[::stride], None)
+    past = replay(models, test, ages, layout, rules)
+    cells = []
+    for group, age in [*enumerate(ages), (AT_EVENT, None)]:
+        for column in range(len(layout.horizons)):
+            if len(rows := np.flatnonzero((past.group == group) & ~np.isnan(past.outcomes[:, column]))):
+                cells.append(_cell(past, rows, column, layout, train, age))
     if not cells:
         raise InputError("no test thread was watched to the end of a horizon; choose shorter --age and --horizons")
-    return {
-        "model": model.id,
+    alerts = [
+        evaluate_rule(rule, test, past.threads[rows], past.ages[rows])
+        for rule, rows in zip(rules, past.fired, strict=True)
+    ]
+    results = {
+        "model": past.last.id,
         "train_threads": len(train),
         "test_threads": len(test),
         "split_at": float(test.start[0]),
-        "cells": cells,
-        "alerts": [evaluate_rule(rule, model, test) for rule in rules],
     }
+    return results | {
+        "cells": cells,
+        "alerts": alerts,
+        "features": _features(past, layout),
+        "fits": len(past.fits),
+    }, past
 
 
-def randomised_pit(model: Model, corpus: Corpus, threads: Ints, ages: Floats, horizon: float, new: Floats) -> Floats:
-    """Uniform on (0, 1) if the forecasts are right, even though counts are discrete."""
-    steps = []
-    for rows, moments, _ in snapshots_at(model, corpus, threads, ages):
-        [(inverter, mixture)] = model.futures(moments, [horizon])
-        steps.append(inverter.cdf(mixture, new[rows, None] + np.array([-1, 0])))
-    below, through = np.concatenate(steps).T
-    return np.asarray(below + np.random.default_rng(0).random(len(new)) * (through - below))
+def _cell(past: Replayed, rows: Ints, column: int, layout: Layout, train: Corpus, age: float | None) -> dict[str, Any]:
+    """`age` is None for forecasts made at events."""
 
-
-def _cells(
-    model: Model, layout: Layout, train: Corpus, test: Corpus, threads: Ints, ages: Floats, age: float | None
-) -> list[dict[str, Any]]:
-    """One per horizon. `age` is None for forecasts made at events."""
-    batches = [
-        (forecast(model, moments, layout.horizons, layout.probabilities).quantiles, counts)
-        for _, moments, counts in snapshots_at(model, test, threads, ages)
-    ]
-    ladders, observed = map(np.concatenate, zip(*batches, strict=True))
-    scored = [layout.probabilities.index(level) for level in SCORED]
-    cells = []
-    for column, horizon in enumerate(layout.horizons):
-        outcomes = test.outcomes(threads, ages, horizon)
-        seen = ~np.isnan(outcomes)
-        if not seen.any():
-            continue
-        new, ladder = outcomes[seen], ladders[seen, column]
-        pit = randomised_pit(model, test, threads[seen], ages[seen], horizon, new)
-        baseline = None if age is None else _count_only(train, age, horizon, observed[seen])
+    def measure(rows: Ints) -> dict[str, Any]:
+        new, ladder = past.outcomes[rows, column], past.quantiles[rows, column]
         coverage = {
             name: float(np.mean((ladder[:, low] <= new) & (new <= ladder[:, high])))
             for name, low, high in layout.intervals
         }
-        cell: dict[str, Any] = {"age": age, "horizon": horizon, "forecasts": len(new), "coverage": coverage}
-        cell |= _scores(ladder[:, scored], new)
-        cell["baseline"] = None if baseline is None else _scores(baseline, new)
-        cell["pit"] = np.histogram(pit.clip(0, 1), PIT_BINS, (0, 1))[0].tolist()
-        cells.append(cell)
-    return cells
+        return {"forecasts": len(new), "coverage": coverage} | _scores(ladder[:, _scored(layout)], new)
+
+    horizon = layout.horizons[column]
+    baseline = None if age is None else _count_only(train, age, horizon, past.observed[rows])
+    busiest = rows[past.mean[rows, column].argsort(kind="stable")[-math.ceil(BUSIEST * len(rows)) :]]
+    return {
+        "age": age,
+        "horizon": horizon,
+        **measure(rows),
+        "baseline": None if baseline is None else _scores(baseline, past.outcomes[rows, column]),
+        "pit": np.histogram(past.pit[rows, column].clip(0, 1), PIT_BINS, (0, 1))[0].tolist(),
+        "busiest": measure(busiest),
+    }
+
+
+def _features(past: Replayed, layout: Layout) -> list[dict[str, Any]]:
+    """What each gained: how much lower the score is than with that feature unknown."""
+    found = []
+    for feature in past.last.effects.features if isinstance(past.last, SiteModel) else ():
+        blind = past.without.get(feature.name, np.full((*past.outcomes.shape, 1), np.nan))
+        seen = ~np.isnan(past.outcomes + blind[:, :, 0])
+        gain = None
+        if seen.any():
+            ladders, new = (past.quantiles[seen][:, _scored(layout)], blind[seen]), np.log1p(past.outcomes[seen])
+            score, blind_score = (pinball(np.log1p(ladder), new, SCORED) for ladder in ladders)
+            gain = 1 - score / blind_score if blind_score else 0.0
+        found.append({"name": feature.name, "type": feature.kind, "gain": gain})
+    return found
+
+
+def _scored(layout: Layout) -> list[int]:
+    return [layout.probabilities.index(level) for level in SCORED]
 
 
 def _scores(quantiles: Floats, new: Floats) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """A backtest's results as a table, and as a page that needs no other file."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -11,11 +12,14 @@ from forecaster.model.base import Model
 from forecaster.model.corpus import Corpus
 
 Results = dict[str, Any]
+Fits = Sequence[tuple[Model, float]]  # each model, and a time from which it was in use
 KEY = (
     "Coverage is the share of outcomes inside each interval. An interval includes both ends, so small counts are "
     "covered more often than its level. Above and below are the shares outside the 95% interval. Pinball scores "
     "log(1 + new comments) over nine quantiles, and error is the median's mean absolute error; lower is better. "
-    "The baseline knows only the count so far. The age `event` stands for forecasts made at each event."
+    "The baseline knows only the count so far. The age `event` stands for forecasts made at each event, and "
+    "`busiest` for the twentieth of each row above that had the highest mean. A feature's gain is how much lower the "
+    "pinball score is than with that feature unknown."
 )
 SAMPLES = (0.3, 0.6, 0.8, 0.95, 0.99, 1.0)  # quantiles of the count so far; the outcome plays no part in the choice
 STYLE = """
@@ -35,7 +39,7 @@ def as_text(results: Results) -> str:
     return "\n\n".join([*parts, KEY])
 
 
-def as_html(results: Results, model: Model, test: Corpus) -> str:
+def as_html(results: Results, fits: Fits, test: Corpus) -> str:
     tables = ""
     for head, *body in _tables(results):
         rows = [f"<tr>{''.join(f'<th>{escape(cell)}' for cell in head)}"]
@@ -50,16 +54,20 @@ def as_html(results: Results, model: Model, test: Corpus) -> str:
 <h2>Calibration</h2><p>Where the outcomes fell in their forecast distributions (the randomised PIT). Right forecasts
 give bars on the dashed line. A U shape means intervals that are too narrow, and a slope means bias.</p>{calibration}
 <h2>Sample forecasts</h2><p>Total comments by thread age: what happened, the median, and the 50%, 80% and 95% intervals.
-</p>{_fans(results, model, test)}</html>"""
+</p>{_fans(results, fits, test)}</html>"""
 
 
-def _fans(results: Results, model: Model, test: Corpus) -> str:
+def _fans(results: Results, fits: Fits, test: Corpus) -> str:
     cell = max(results["cells"], key=lambda cell: (cell["age"] is not None, cell["horizon"], cell["age"] or 0))
     age, horizon = cell["age"] or 0.0, cell["horizon"]
     watched = np.flatnonzero(test.watched >= age + horizon)
     ranked = watched[np.argsort(test.cut(age).sizes[watched], kind="stable")]
     chosen = dict.fromkeys(int(ranked[int(share * (len(ranked) - 1))]) for share in SAMPLES)
-    return "".join(_figure(fan_chart(model, test, one, age, horizon), f"Thread {test.ids[one]}") for one in chosen)
+    figures = []
+    for thread in chosen:
+        model = next((model for model, since in reversed(fits) if since <= test.start[thread] + age), fits[0][0])
+        figures.append(_figure(fan_chart(model, test, thread, age, horizon), f"Thread {test.ids[thread]}"))
+    return "".join(figures)
 
 
 def _figure(chart: str, caption: str) -> str:
@@ -67,15 +75,18 @@ def _figure(chart: str, caption: str) -> str:
 
 
 def _headline(results: Results) -> str:
-    return "Model {model} on the {test_threads:,} threads after the first {train_threads:,}.".format_map(results)
+    which = "Model {model}" if results["fits"] == 1 else "{fits} fits of the learner, ending on model {model},"
+    return (which + " on the {test_threads:,} threads after the first {train_threads:,}.").format_map(results)
 
 
 def _tables(results: Results) -> list[list[list[str]]]:
     levels = [f"{100 * float(name):g}%" for name in results["cells"][0]["coverage"]]
     scores = [["age", "horizon", "forecasts", *levels, "above", "below", "pinball", "baseline", "error", "baseline"]]
-    for cell in results["cells"]:
-        baseline = cell["baseline"] or {}
-        row = ["event" if cell["age"] is None else format_duration(cell["age"]), format_duration(cell["horizon"])]
+    named = [("event" if cell["age"] is None else format_duration(cell["age"]), cell) for cell in results["cells"]]
+    horizons = dict.fromkeys(cell["horizon"] for cell in results["cells"])
+    for age, cell in [*named, *(("busiest", _busiest(results, horizon)) for horizon in horizons)]:
+        baseline = cell.get("baseline") or {}
+        row = [age, format_duration(cell["horizon"])]
         row += [
             str(cell["forecasts"]),
             *(f"{x:.1%}" for x in (*cell["coverage"].values(), cell["above"], cell["below"])),
@@ -88,7 +99,19 @@ def _tables(results: Results) -> list[list[list[str]]]:
         row = [str(rule[name]) for name in ("rule", "target", "threads_reaching", "fired", "late")]
         lead = "-" if rule["median_lead"] is None else approximately(rule["median_lead"])
         alerts.append([*row, _shown(rule["precision"], ".0%"), _shown(rule["recall"], ".0%"), lead])
-    return [scores, alerts] if results["alerts"] else [scores]
+    features = [["feature", "type", "gain"]]
+    features += [[one["name"], one["type"], _shown(one["gain"], ".1%")] for one in results["features"]]
+    return [table for table in (scores, features, alerts) if len(table) > 1]
+
+
+def _busiest(results: Results, horizon: float) -> dict[str, Any]:
+    """Those of all ages together, each age counting the same."""
+    parts = [cell["busiest"] for cell in results["cells"] if cell["horizon"] == horizon]
+    merged = {
+        name: np.mean([part[name] for part in parts]) for name in ("above", "below", "pinball_log", "median_error")
+    }
+    coverage = {name: np.mean([part["coverage"][name] for part in parts]) for name in parts[0]["coverage"]}
+    return {"horizon": horizon, "forecasts": sum(part["forecasts"] for part in parts), "coverage": coverage, **merged}
 
 
 def _shown(value: float | None, form: str) -> str:

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.threshold import Threshold
-from forecaster.model.base import Model
+from forecaster.compiled import Floats, Ints
 from forecaster.model.corpus import Corpus
-from forecaster.model.predict import snapshots_at
 
 LARGE = 0.9  # a surge names no size, so it is judged on whether the thread grows larger than this share of them
 
 
-def evaluate_rule(rule: Rule, model: Model, test: Corpus) -> dict[str, Any]:
-    """An alert is early if the thread is still short of the target, and right if it then gets there in time.
+def evaluate_rule(rule: Rule, test: Corpus, threads: Ints, ages: Floats) -> dict[str, Any]:
+    """From the threads and ages at which it fired.
+
+    An alert is early if the thread is still short of the target, and right if it then gets there in time.
 
     Precision is the share of early alerts that were right, among those whose outcome is known. Recall is the share of
     the threads that reached the target which had a right alert. Lead time runs from a right alert to the target.
@@ -27,23 +27,17 @@ def evaluate_rule(rule: Rule, model: Model, test: Corpus) -> dict[str, Any]:
         target, window = int(np.quantile(test.sizes, LARGE)) + 1, math.inf
     reached = np.full(len(test), math.inf)
     large = np.flatnonzero(test.sizes >= target)
-    reached[large] = test.comments[test.bounds[large] + target - 1, 0]
+    reached[large] = test.rows[test.first[large] + target - 1, 0]
 
-    threads, ages = test.events()
-    marks: list[Marks] = [{} for _ in range(len(test))]
-    fired = []
-    for rows, moments, observed in snapshots_at(model, test, threads, ages):
-        own = [marks[thread] for thread in threads[rows]]
-        fired += [rows.start + row for row, _ in rule.check(model, moments, observed.astype(float), own)]
-    lead = reached[threads[fired]] - ages[fired]
+    lead = reached[threads] - ages
     right = (lead > 0) & (lead <= window) & (lead < math.inf)
-    expired = (ages[fired] + window <= test.watched[threads[fired]]) | (window == math.inf)
+    expired = (ages + window <= test.watched[threads]) | (window == math.inf)
     judged = right | ((lead > 0) & expired)
     return {
         "rule": rule.name,
         "target": target,
         "threads_reaching": len(large),
-        "fired": len(fired),
+        "fired": len(threads),
         "late": int((lead <= 0).sum()),
         "precision": float(right.sum() / judged.sum()) if judged.any() else None,
         "recall": float(right.sum() / len(large)) if len(large) else None,

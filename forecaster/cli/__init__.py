@@ -10,7 +10,7 @@ from typing import NoReturn
 from forecaster.errors import InputError
 from forecaster.stream.faults import Unavailable
 
-COMMANDS = ("demo", "serve", "replay", "predict", "fit", "backtest", "simulate", "repartition", "reset")
+COMMANDS = ("demo", "serve", "learn", "replay", "predict", "fit", "backtest", "simulate", "repartition", "reset")
 
 
 class _Parser(ArgumentParser):

@@ -11,8 +11,14 @@ from forecaster.errors import InputError
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     inputs.add_file_options(parser)
-    add("--model", metavar="FILE", help="test this model, or `default` for the built-in one, and fit none")
+    add(
+        "--model",
+        metavar="FILE",
+        help="test this model, or `default` for the built-in one, and fit none; or learn from it",
+    )
+    options.add_learn(parser)
     options.add_max_age(parser)
+    options.add_features(parser)
     add("--age", type=options.several(options.age), default="15m,1h,4h", help="default: %(default)s")
     options.add_layout(parser)
     parser.set_defaults(horizons="1h,6h,20h")
@@ -27,18 +33,25 @@ def run(args: Namespace) -> None:
     from forecaster.alerts.rulefile import load_rules
     from forecaster.backtest import evaluation, report
     from forecaster.learning.fit import fit
-    from forecaster.model.corpus import gather
+    from forecaster.learning.online.timeline import learn_along
     from forecaster.model.modelfile import load_model
+    from forecaster.model.predict import always
 
     rules = load_rules(args.alerts)
-    model = load_model(None if args.model == "default" else args.model) if args.model else None
-    train, test = evaluation.split(gather(inputs.events_from(args)).cut(args.max_age), args.train)
+    model = load_model(args.model)
+    if args.model and not args.learn and (unknown := set(args.features) - set(model.features)):
+        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or leave out --model")
+    corpus = inputs.threads_from(args, model.features).cut(args.max_age)
+    train, test = evaluation.split(corpus, args.train)
     with progress.steps() as step:
-        model = model or fit(train, step)
-    results = evaluation.evaluate(model, train, test, args.age, args.horizons, args.intervals, rules)
+        if args.learn:
+            models = learn_along(corpus, model, args.max_age, args.features, step)
+        else:
+            models = always(model if args.model else fit(train, step))
+        results, past = evaluation.evaluate(models, train, test, args.age, args.horizons, args.intervals, rules)
     print(json.dumps(results, indent=1, allow_nan=False) if args.json else report.as_text(results))
     if args.report:
         try:
-            args.report.write_text(report.as_html(results, model, test), encoding="utf-8")
+            args.report.write_text(report.as_html(results, past.fits, test), encoding="utf-8")
         except OSError as error:
             raise InputError(f"cannot write the report {args.report}: {error.strerror}") from None

@@ -1,18 +1,21 @@
-"""Start embedded servers and a worker, stream threads through them, and show the forecasts."""
+"""Start embedded servers and a worker, stream threads through them, and show it learn and forecast."""
 
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 import time
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from forecaster.cli.shared import inputs, options
 from forecaster.events import Event
 
-SECONDS = 45  # that the stream lasts unless --speed says otherwise
+SPAN = 2 * 86400  # of the simulated stream
+SECONDS = 60  # that the stream lasts unless --speed says otherwise
 SESSION_TIMEOUT = 10  # the embedded broker takes half of this to admit a consumer
 RULES = """
 [[threshold]]
@@ -45,6 +48,7 @@ def run(args: Namespace) -> None:
 
 
 def _events(args: Namespace) -> list[Event]:
+    from forecaster.model.learned.site import SiteModel
     from forecaster.model.modelfile import load_model
     from forecaster.model.simulate import simulate
     from forecaster.stream.feeds.replay import in_order
@@ -52,18 +56,33 @@ def _events(args: Namespace) -> list[Event]:
     model = load_model(args.model)
     if args.events:
         return in_order(inputs.events_from(args))
-    events = simulate(model, threads=300, seed=1, span=12 * 3600, max_age=12 * 3600)
-    return [event for event in events if event.ts <= events[0].ts + 12 * 3600]
+    if not args.model and isinstance(
+        model, SiteModel
+    ):  # a busier site than it expects, which leaves something to learn
+        classes = model.classes
+        busier = replace(classes, mass=12 * classes.mass**0.4, mass_shape=classes.mass_shape + 1.5)
+        model = SiteModel(busier, [])
+    events = simulate(model, threads=500, seed=1, span=SPAN, max_age=SPAN)
+    return [event for event in events if event.ts <= events[0].ts + SPAN]
+
+
+def _ask_to_end(worker: "subprocess.Popen[bytes]") -> None:
+    """Before it is killed, so that it ends its learner first."""
+    worker.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        worker.wait(3)
 
 
 def _show(args: Namespace) -> None:
-    print("Starting a broker, Valkey and a worker. The first run compiles for about half a minute.", file=sys.stderr)
+    print("Starting a broker, Valkey and a worker. The first run compiles for about a minute.", file=sys.stderr)
     from forecaster.cli.shared.screen import Screen
+    from forecaster.learning.online.learner import FEWEST_THREADS
     from forecaster.stream.embedded import HOST, Server, free_port, kafka_server, redis_server
     from forecaster.stream.feeds.replay import replay
     from forecaster.stream.kafka.broker import Broker
     from forecaster.stream.kafka.consumer import Source
     from forecaster.stream.kafka.producer import Sink
+    from forecaster.stream.warmup import warm_up_learner
 
     events = _events(args)
     speed = args.speed or max((events[-1].ts - events[0].ts) / SECONDS, 1)
@@ -79,8 +98,11 @@ def _show(args: Namespace) -> None:
         command += ["--session-timeout", str(SESSION_TIMEOUT), "--score-sample", "0.5"]
         command += ["--model", args.model] if args.model else []
         worker = stack.enter_context(Server(command, port, patience=300))
+        stack.callback(_ask_to_end, worker.process)
         print(f"The page is at http://{worker.address}/", file=sys.stderr)
 
+        if not args.model and len({event.thread_id for event in events}) > FEWEST_THREADS:
+            warm_up_learner()  # or it would still be compiling when the stream ends
         broker = Broker(kafka.address)
         sink = stack.enter_context(closing(Sink(broker)))
         screen = Screen(

@@ -21,7 +21,10 @@ def run(args: Namespace) -> None:
     from forecaster.stream.feeds.repartition import Repartitioner
     from forecaster.stream.kafka.broker import Broker
 
-    dead_letters, decoder = args.dead_letter_topic or f"{args.source}-dead-letter", inputs.decoder_from(args)
+    dead_letters, decoder = (
+        args.dead_letter_topic or f"{args.source}-dead-letter",
+        inputs.decoder_from(args, carry=True),
+    )
     options.distinct_topics(args.source, args.target, dead_letters)
     with closing(Broker(args.brokers, args.kafka_config)) as broker:
         source = broker.describe(args.source)

@@ -2,13 +2,20 @@
 
 import gc
 import logging
+import math
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
 from forecaster.cli.shared import daemon, inputs, options
+from forecaster.errors import InputError
 
 if TYPE_CHECKING:
+    from forecaster.stream.learning.follower import Follower
+    from forecaster.stream.redis.store import Store
     from forecaster.stream.settings import Settings
+    from forecaster.stream.worker import Worker
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,8 +28,16 @@ def configure(parser: ArgumentParser) -> None:
     options.add_consumer(parser)
     inputs.add_field_options(parser)
     options.add_model(parser)
+    add(
+        "--learn", action=BooleanOptionalAction, help="run the group's learner when none runs (default: unless --model)"
+    )
+    options.add_features(parser)
+    add("--sections", type=options.field, metavar="FIELD", help="also rank threads within each value of this field")
     options.add_layout(parser)
     add("--alerts", metavar="FILE", help="TOML of alert rules")
+    add(
+        "--max-alert-age", type=options.duration, default=math.inf, help="drop alerts older than this by the wall clock"
+    )
     add(
         "--rank-quantiles",
         type=lambda text: [] if text == "none" else options.several(options.level)(text),
@@ -36,6 +51,7 @@ def configure(parser: ArgumentParser) -> None:
         ("--retire-after", "2d", "silence before a thread's last forecast"),
         ("--keep-retired", "7d", "how long a retired thread's state stays, in case it wakes"),
         ("--max-future", "1d", "how far ahead of now an event may be dated"),
+        ("--max-skew", "1m", "how far ahead of its arrival, before that time is used instead"),
     ):
         add(name, type=options.duration, default=default, help=f"{meaning} (default: %(default)s)")
     share = options.checked(float, "a share from 0 to 1", lambda value: 0 <= value <= 1)
@@ -43,7 +59,7 @@ def configure(parser: ArgumentParser) -> None:
     options.read_environment(parser)
 
 
-def settings_from(args: Namespace) -> "Settings":
+def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings":
     from forecaster.alerts.rulefile import load_rules
     from forecaster.messages import Layout
     from forecaster.stream.settings import Settings
@@ -65,9 +81,14 @@ def settings_from(args: Namespace) -> "Settings":
         retire_after=args.retire_after,
         keep_retired=args.keep_retired,
         max_future=args.max_future,
+        max_skew=args.max_skew,
         score_sample=args.score_sample,
+        max_alert_age=args.max_alert_age,
+        sections=args.sections,
+        features=tuple(args.features),
+        follow=bool(args.learn or not args.model),
         rules=load_rules(args.alerts),
-        decoder=inputs.decoder_from(args),
+        decoder=inputs.decoder_from(args, [*args.features, *remembered, *filter(None, [args.sections])]),
     )
 
 
@@ -80,13 +101,14 @@ def run(args: Namespace) -> None:
     from forecaster.web.server import serving
     from forecaster.web.views import Views
 
-    settings, store = settings_from(args), Store(args.redis, args.group)
+    model = load_model(args.model)
+    settings, store = settings_from(args, model.features), Store(args.redis, args.group)
+    if not settings.follow and (unknown := set(args.features) - set(model.features)):
+        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features")
     broker = Broker(args.brokers, args.kafka_config)
     broker.describe(args.input_topic)  # an unreachable server is reported before the first run's long compilation
-    worker = Worker(settings, load_model(args.model), broker, store)
-    # Requests get a model of their own, so that they never hold a lock that the stream needs.
-    views = Views(settings, load_model(args.model), store, worker.topic.partitions)
-    with serving(args.http, worker, views) as url:
+    worker = Worker(settings, model, broker, store)
+    with serving(args.http, worker, Views(settings, store, worker)) as url:
         daemon.start_logging(args.log_format)
         logging.getLogger(__name__).info("serving %s; a first run compiles for about half a minute", url)
         worker.prepare()
@@ -94,4 +116,18 @@ def run(args: Namespace) -> None:
         gc.freeze()
         gc.set_threshold(100_000)
         daemon.stop_on_signals(worker.stopping)
-        worker.run()
+        with closing(_follow(args, settings, store, worker)) if settings.follow else nullcontext():
+            worker.run()
+
+
+def _follow(args: Namespace, settings: "Settings", store: "Store", worker: "Worker") -> "Follower":
+    from forecaster.stream.learning.follower import Follower
+    from forecaster.stream.learning.supervisor import Supervisor
+    from forecaster.stream.redis.registry import Registry
+
+    passed_on = {name: vars(args)[name] or "" for name in ("redis", "group", "model", "log_format")}
+    supervisor = None if args.learn is False else Supervisor(Registry(store), passed_on)
+    follower = Follower(settings, store, worker, worker.model.id if args.model else None, supervisor)
+    follower.follow()  # so that a restarted worker's first forecast is already by the group's model
+    follower.start()
+    return follower

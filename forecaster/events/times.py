@@ -8,6 +8,8 @@ from forecaster.events.rejection import Rejected, shorten
 
 # The year 5138 in seconds and 1973 in milliseconds, so the units of real times do not overlap.
 _SECONDS_BELOW = 1e11
+# Among times after 2001, one in the first days of 1970 is a field that was never set.
+UNSET_BELOW, RECENT_FROM = 1e7, 1e9
 _NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?P<exponent>[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
     r"-?[1-9][0-9]{0,2}(?P<mark>[,. '’\xa0\u202f])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?:(?!(?P=mark))[.,][0-9]+)?"

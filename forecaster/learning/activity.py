@@ -1,31 +1,52 @@
-"""Finding a site's rhythm in the times of its comments."""
+"""Finding a site's daily and weekly rhythm in the times of its comments."""
 
 import numpy as np
 
-from forecaster.compiled import Floats
+from forecaster.compiled import Complexes, Floats
 from forecaster.model.corpus import Corpus
 from forecaster.model.learned.rhythm import DAY, STEPS
 
-HARMONICS = 3
-# A harmonic's squared amplitude over its variance is about chi-squared with two degrees of freedom; noise passes
-# this one time in a thousand.
-SIGNIFICANT = 13.8
+WEEK = 7 * DAY
+DAILY, WEEKLY = (7, 14, 21), (1, 2, 3, 4, 5, 6, 8, 9, 10, 11, 12, 13)  # harmonics of the week
+# A harmonic's squared amplitude over its variance is about chi-squared with two degrees of freedom. Noise passes the
+# first bound one time in a thousand, and its sum over the first three weekly harmonics passes the second as rarely.
+SIGNIFICANT, SIGNIFICANT_WEEK = 13.8, 22.5
+FEWEST_DAYS, FEWEST_DAYS_FOR_WEEK = 3, 14
+QUIETEST = 0.1
 
 
 def estimate_activity(corpus: Corpus) -> Floats:
-    """Relative activity through the UTC day, or nothing where the data show no rhythm."""
-    if corpus.end - corpus.start[0] < 3 * DAY:
+    """Relative activity through the UTC day, or through the week, or nothing where the data show no rhythm."""
+    days = (corpus.end - corpus.start[0]) / DAY
+    if days < FEWEST_DAYS:
         return np.empty(0)
-    owner = np.repeat(np.arange(len(corpus)), corpus.sizes)
-    angle = (corpus.start[owner] + corpus.comments[:, 0]) % DAY * (2 * np.pi / DAY)
+    daily, strength = _harmonics(corpus, DAILY)
+    daily = daily * (strength > SIGNIFICANT)
+    activity = _curve(DAILY, daily)
+    weekly, strength = _harmonics(corpus, WEEKLY)
+    if days >= FEWEST_DAYS_FOR_WEEK and strength[:3].sum() > SIGNIFICANT_WEEK:
+        return activity * _curve(WEEKLY, weekly * np.maximum(1 - 3 / strength, 0))
+    return activity[:STEPS] if daily.any() else np.empty(0)
+
+
+def _harmonics(corpus: Corpus, harmonics: tuple[int, ...]) -> tuple[Complexes, Floats]:
+    """Each one's amplitude, and its square over the variance.
+
+    What the times of the posts alone would explain is taken out: fewer posts at weekends do not make a thread slower.
+    """
     # Threads, not comments, are the independent draws, and the largest must not set the rhythm alone.
-    weight = 1 / np.sqrt(np.maximum(corpus.sizes, 1))
-    total = weight @ corpus.sizes
-    steps = (np.arange(STEPS) + 0.5) * (2 * np.pi / STEPS)
-    activity, found = np.ones(STEPS), False
-    for harmonic in range(1, HARMONICS + 1):
-        cos, sin = (weight * np.bincount(owner, wave(harmonic * angle), len(corpus)) for wave in (np.cos, np.sin))
-        if cos.sum() ** 2 + sin.sum() ** 2 > SIGNIFICANT * (cos @ cos + sin @ sin) / 2:
-            activity += 2 * (cos.sum() * np.cos(harmonic * steps) + sin.sum() * np.sin(harmonic * steps)) / total
-            found = True
-    return np.maximum(activity, 0.1) if found else np.empty(0)
+    owners, ages = corpus.owners, corpus.comments[:, 0]
+    weights = corpus.comments[:, 2] / np.sqrt(corpus.sizes[owners])
+    amplitudes, strengths = [], []
+    for harmonic in harmonics:
+        waves = weights * np.exp(2j * np.pi * harmonic / WEEK * ages)
+        own = np.bincount(owners, waves.real, len(corpus)) + 1j * np.bincount(owners, waves.imag, len(corpus))
+        own = (own - own.mean()) * np.exp(2j * np.pi * harmonic / WEEK * (corpus.start % WEEK))
+        amplitudes.append(own.sum() / weights.sum())
+        strengths.append(2 * abs(own.sum()) ** 2 / max((np.abs(own) ** 2).sum(), 1e-9) + 1e-9)
+    return np.array(amplitudes), np.array(strengths)
+
+
+def _curve(harmonics: tuple[int, ...], amplitudes: Complexes) -> Floats:
+    angles = np.outer((np.arange(7 * STEPS) + 0.5) / (7 * STEPS) * 2 * np.pi, harmonics)
+    return np.asarray(np.maximum(1 + 2 * (np.exp(-1j * angles) @ amplitudes).real, QUIETEST))

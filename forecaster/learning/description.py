@@ -1,24 +1,38 @@
 """What `fit` saw and learned, for a person to read."""
 
 import math
+import re
+from datetime import UTC, datetime
 
 import numpy as np
 
 from forecaster.durations import approximately
 from forecaster.model.corpus import Corpus
-from forecaster.model.learned.classes import Classes
+from forecaster.model.learned.classes import MOST_BRANCHING
+from forecaster.model.learned.effects import CATEGORY
+from forecaster.model.learned.rhythm import STEPS
+from forecaster.model.learned.site import SiteModel
+
+WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
+# Dumps hold these as they were at the end. A field by any other name is suspect if it knows too much.
+FINAL_TALLIES = {
+    *("score", "ups", "downs", "upvotes", "upvoteratio", "likes", "likecount", "favouritescount", "views", "viewcount"),
+    *("numcomments", "comments", "commentcount", "descendants", "replies", "replycount", "repliescount", "answercount"),
+    *("postscount", "retweetcount", "reblogscount", "gilded"),
+}
+SUSPICIOUS_GAIN = 0.35
 
 
 def describe_data(corpus: Corpus) -> str:
     middle, top = np.quantile(corpus.sizes, [0.5, 0.99])
-    oldest = corpus.comments[:, 0].max()
+    oldest = corpus.comments[:, 0].max(initial=0.0)
     span = approximately(corpus.end - corpus.start[0])
     lines = [
-        f"{len(corpus):,} threads and {len(corpus.comments):,} comments over {span}. "
+        f"{len(corpus):,} threads and {corpus.sizes.sum():,} comments over {span}. "
         f"Half of the threads have up to {middle:.0f} comments, and one in a hundred has {top:.0f} or more."
     ]
     if orphans := np.count_nonzero(corpus.posted == 0):
-        lines.append(f"{orphans:,} threads have no post; they are left out unless they are the majority.")
+        lines.append(f"{orphans:,} threads have no post; they are left out unless nearly all are like that.")
     if corpus.watched.max() > 2 * oldest:
         lines.append(f"No comment came after age {approximately(oldest)}. If threads were cut there, pass --max-age.")
     if len(corpus) < 300:
@@ -26,14 +40,21 @@ def describe_data(corpus: Corpus) -> str:
     return "\n".join(lines)
 
 
-def describe_model(classes: Classes) -> str:
+def describe_model(model: SiteModel, corpus: Corpus) -> str:
+    classes = model.classes
     lines = [f"Trained on ages up to {approximately(classes.edges[-1])}; older ones are extrapolated."]
     if classes.activity.size:
-        hours = classes.activity.reshape(24, -1).mean(axis=1)
+        by_day = classes.activity.reshape(-1, 24, STEPS // 24).mean(axis=2)
+        hours, days = by_day.mean(axis=0), by_day.mean(axis=1)
         lines.append(
             f"Daily rhythm: busiest at {hours.argmax():02}:00 UTC, "
             f"{hours.max() / hours.min():.1f} times as busy as at {hours.argmin():02}:00."
         )
+        if len(days) > 1:
+            lines.append(
+                f"Weekly rhythm: {WEEKDAYS[days.argmax()]} is {days.max() / days.min():.1f} times as busy as "
+                f"{WEEKDAYS[days.argmin()]}, in UTC."
+            )
     else:
         lines.append("No daily rhythm found.")
     lines.append(f"{'share':>7}{'direct replies':>16}{'half of them by':>17}{'branching':>11}{'median reply lag':>18}")
@@ -46,4 +67,48 @@ def describe_model(classes: Classes) -> str:
             f"{classes.share[k]:>7.0%}{mass:>16}{approximately(half):>17}{classes.branching[k]:>11.2f}"
             f"{approximately(lag):>18}"
         )
+    if model.features:
+        lines.append(
+            f"{'feature':<20}{'type':<10}{'unknown':>9}{'values':>10}  gain, as a share of the variance of log size"
+        )
+    for feature in model.effects.features:
+        values = corpus.column(feature.name)
+        known = values[feature.known(values)]
+        gain = f"{feature.gain:.1%}" if len(feature.keys) else "none, so it has no effect"
+        lines.append(
+            f"{feature.name:<19} {feature.kind:<10}{len(values) - len(known):>9,}{len(np.unique(known)):>10,}  {gain}"
+        )
     return "\n".join(lines)
+
+
+def leaks(model: SiteModel) -> list[str]:
+    """A warning for each feature that seems to know the outcome."""
+    found = []
+    for feature in model.effects.features:
+        named = re.sub(r"[\W_]", "", feature.name.rpartition(".")[2].lower()) in FINAL_TALLIES
+        if feature.kind != CATEGORY and (feature.gain > SUSPICIOUS_GAIN or (named and len(feature.keys))):
+            found.append(
+                f"the feature {feature.name} is a likely leak: it explains {feature.gain:.0%} of the variance of log "
+                "size. If it was recorded after the post was made, as a dump's scores and counts are, leave it out"
+            )
+    return found
+
+
+def limits(model: SiteModel) -> list[str]:
+    """A warning if the site's threads are of a kind that no model here describes."""
+    classes, found = model.classes, []
+    comments = classes.share * classes.mass / (1 - classes.branching)
+    if comments[classes.branching >= MOST_BRANCHING].sum() > comments.sum() / 2:
+        found.append(
+            f"this site is beyond the model: most of its comments draw {MOST_BRANCHING} replies or more, which is the "
+            "most that a forecast allows. Upper bounds at long horizons may be too low; check them with `backtest`"
+        )
+    return found
+
+
+def describe_sample(corpus: Corpus) -> str:
+    first, last = (f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M}" for time in corpus.start[[0, -1]])
+    return (
+        f"Learned from {len(corpus):,} threads with {corpus.sizes.sum():,} comments, posted from {first} to {last} UTC "
+        f"and watched for up to {approximately(corpus.watched.max())}."
+    )

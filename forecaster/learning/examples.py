@@ -1,8 +1,10 @@
 """Past forecasting situations and what came of them, to train the calibration on."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecaster.compiled import Floats, Ints
 from forecaster.model.base import Moments
@@ -11,65 +13,76 @@ from forecaster.model.learned import posterior
 from forecaster.model.learned.calibration import CELLS
 from forecaster.model.learned.site import BRANCHINGS, Expectation
 
-EXAMPLES = 120_000  # about; memory and time stop growing here
 HORIZONS, ASKED = 12, 4  # each example asks for a few of the horizons
-CHUNK = 10_000
+CHUNK = 5_000
+Singles = NDArray[np.float32]
+Shifts = Callable[[Ints, Floats], Floats]  # of these threads, as they stood at these ages
 
 
 class Examples(NamedTuple):
     thread: Ints
-    features: Floats
-    outcome: Floats  # (examples, ASKED) new comments; negative where the thread was not watched that long
-    mean: Floats  # (examples, ASKED, CELLS): what each cell's arrivals and their subtrees add to the mean
-    square: Floats  # likewise to the variance
+    inputs: Singles
+    outcome: Floats  # (examples, ASKED) new comments
+    mean: Singles  # (examples, ASKED, CELLS): what each cell's arrivals and their subtrees add to the mean
+    square: Singles  # likewise to the variance
+
+    @classmethod
+    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def draw_examples(corpus: Corpus, expectation: Expectation, rng: np.random.Generator) -> Examples:
-    oldest = expectation.edges[CELLS]
+def draw_examples(
+    corpus: Corpus, expectation: Expectation, shifts: Shifts, each: int, oldest: float, rng: np.random.Generator
+) -> list[Examples]:
+    """About `each` for every thread, at ages and horizons up to `oldest`."""
     horizons = np.geomspace(expectation.edges[1], 0.8 * oldest, HORIZONS)
-    each = int(np.clip(EXAMPLES / len(corpus), 4, 60))
-    threads, ages, running, outcomes = [], [], [], []
-    for thread in range(len(corpus)):
-        marks = _ages(corpus.thread(thread)[:, 0], each, expectation.edges[1] / 4, oldest, rng)
-        marks = marks[marks + horizons[0] <= corpus.watched[thread]]
-        ends = marks[:, None] + horizons
-        new = corpus.counts(thread, ends) - corpus.counts(thread, marks)[:, None]
-        threads.append(np.full(len(marks), thread))
-        ages.append(marks)
-        running.append(posterior.fold(expectation.prior, corpus.start[thread], corpus.thread(thread), marks))
-        outcomes.append(np.where(ends <= corpus.watched[thread], new, -1.0))
-    owner, age, frozen, outcome = map(np.concatenate, (threads, ages, running, outcomes))
-
+    threads, ages = draw_moments(corpus, each, expectation.edges[1] / 4, oldest, rng)
+    usable = (ages[:, None] + horizons <= corpus.watched[threads, None]).sum(axis=1)
+    threads, ages, usable = threads[usable > 0], ages[usable > 0], usable[usable > 0]
     # One horizon from each stretch of those that can be scored. Long ones are harder, and are asked more often.
-    usable = (outcome >= 0).sum(axis=1, keepdims=True)
-    asked = (np.sqrt((np.arange(ASKED) + rng.random((len(age), ASKED))) / ASKED) * usable).astype(int)
+    asked = (np.sqrt((np.arange(ASKED) + rng.random((len(ages), ASKED))) / ASKED) * usable[:, None]).astype(int)
     parts = []
-    for rows in np.array_split(np.arange(len(age)), 1 + len(age) // CHUNK):
-        moments = Moments(frozen[rows], corpus.start[owner[rows]], age[rows])
-        parts.append(_expected(expectation, moments, horizons, asked[rows]))
-    features, mean, square = map(np.concatenate, zip(*parts, strict=True))
-    return Examples(owner, features, np.take_along_axis(outcome, asked, axis=1), mean, square)
+    for rows in (slice(first, first + CHUNK) for first in range(0, len(ages), CHUNK)):
+        some, age = corpus.select(threads[rows]), ages[rows]
+        running = posterior.fold(expectation.prior, some.start, some.rows, some.first, some.stop, age)
+        moments = Moments(running, some.start, age, (), 1 - some.posted, shifts(threads[rows], age))
+        ends = [corpus.counts(threads[rows], age + horizons[column]) for column in asked[rows].T]
+        outcome = (np.column_stack(ends) - corpus.counts(threads[rows], age)[:, None]).astype(float)
+        inputs, mean, square = _expected(expectation, moments, horizons, asked[rows])
+        parts.append(Examples(threads[rows], inputs, outcome, mean, square))
+    return parts
 
 
-def _ages(comments: Floats, count: int, youngest: float, oldest: float, rng: np.random.Generator) -> Floats:
-    """Ages to forecast from: some spread over the logarithm of age, as ticks are, and some just after an event.
+def draw_moments(
+    corpus: Corpus, each: int, youngest: float, oldest: float, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Threads and ages to forecast from: some spread over the logarithm of age, as ticks are, and some at events.
 
     Whether an event is picked depends on its rank alone. Picking among all of a thread's events would tell the
-    calibration something about the future.
+    calibration something about the future. The chance falls slowly with rank, so the busiest threads get many.
     """
-    spread = youngest * ((oldest / youngest) ** (((np.arange(count) + rng.random(count)) / count) ** 0.7) - 1)
-    events = np.concatenate([[0.0], comments])
-    picked = rng.random(len(events)) < count / 8 / np.sqrt(1 + np.arange(len(events)) ** 2)
-    return np.sort(np.concatenate([spread, events[picked]]))
+    places = (np.arange(each) + rng.random((len(corpus), each))) / each
+    spread = youngest * ((oldest / youngest) ** (places**0.7) - 1)
+    threads, ages = corpus.events()
+    rank = np.arange(len(threads)) - np.searchsorted(threads, threads)
+    picked = rng.random(len(rank)) < each / 8 * np.where(rank, (1 + rank) ** -0.85, 1.5)
+    threads = np.concatenate([np.repeat(np.arange(len(corpus)), each), threads[picked]])
+    ages = np.concatenate([spread.ravel(), ages[picked]])
+    order = np.lexsort((ages, threads))
+    order = order[ages[order] >= corpus.appeared[threads[order]]]
+    return threads[order], ages[order]
 
 
-def _expected(expectation: Expectation, moments: Moments, horizons: Floats, asked: Ints) -> tuple[Floats, ...]:
-    features, table, arrivals = expectation(moments, horizons.tolist())
+def _expected(
+    expectation: Expectation, moments: Moments, horizons: Floats, asked: Ints
+) -> tuple[Singles, Singles, Singles]:
+    inputs, table, arrivals = expectation(moments, horizons.tolist())
     blend = np.maximum(1 - np.abs(table[:, None] - np.arange(len(BRANCHINGS))), 0)
-    mean, square = np.zeros((2, *asked.shape, CELLS))
+    mean, square = np.zeros((2, *asked.shape, CELLS), np.float32)
     for index, (horizon, mass) in enumerate(zip(horizons, arrivals, strict=True)):
         inverter = expectation.cells.inverter(horizon)
         rows, slots = np.nonzero(asked == index)
-        mean[rows, slots, : mass.shape[1]] = mass[rows] * (blend[rows] @ inverter.mean)
-        square[rows, slots, : mass.shape[1]] = mass[rows] * (blend[rows] @ inverter.square)
-    return features, mean, square
+        scale_of_cell = np.eye(CELLS)[np.arange(mass.shape[1]).clip(max=CELLS - 1)]
+        mean[rows, slots] = mass[rows] * (blend[rows] @ inverter.mean) @ scale_of_cell
+        square[rows, slots] = mass[rows] * (blend[rows] @ inverter.square) @ scale_of_cell
+    return inputs.astype(np.float32), mean, square

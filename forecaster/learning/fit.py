@@ -1,69 +1,165 @@
 """From past threads to a site's model."""
 
+import logging
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from forecaster.compiled import Floats, Ints
 from forecaster.errors import InputError
-from forecaster.learning.activity import estimate_activity
+from forecaster.learning.activity import FEWEST_DAYS_FOR_WEEK, estimate_activity
+from forecaster.learning.description import describe_data, leaks, limits
 from forecaster.learning.em import learn_classes
-from forecaster.learning.examples import draw_examples
-from forecaster.learning.training import train_calibration
+from forecaster.learning.examples import Examples, draw_examples
+from forecaster.learning.orphans import orphans_of
+from forecaster.learning.outages import without_outages
+from forecaster.learning.regression import History, learn_effects
+from forecaster.learning.training import Effort, train_network
+from forecaster.model.base import Provenance
 from forecaster.model.corpus import Corpus
-from forecaster.model.learned.network_inputs import DAY_COS, ERA, WALL_AGE, WEEK_COS, WEEK_SIN
+from forecaster.model.learned import network_inputs as column
+from forecaster.model.learned.calibration import Network
+from forecaster.model.learned.classes import Classes
+from forecaster.model.learned.effects import POST_LATE, SITE_LATE, as_shifts
 from forecaster.model.learned.rhythm import DAY
+from forecaster.model.learned.runaway import runaway_chance
 from forecaster.model.learned.site import Expectation, SiteModel
+from forecaster.model.modelfile import load_model
 
-FEWEST_THREADS, FEWEST_COMMENTS = 30, 100
-MOST_THREADS, MOST_COMMENTS = 30_000, 500_000  # an even sample of this size stands for a larger site
-LONGEST_THREAD = 1_000  # comments; the classes learn from a longer thread's beginning
-MOST_CLASSES = 5
+log = logging.getLogger(__name__)
+
+FEWEST_THREADS, FEWEST_COMMENTS = 30, 100  # for a model that no trial will check
+FEWEST_POSTS = 0.1  # as a share of the threads; a stream with fewer is taken to carry none
+MOST_THREADS = 100_000  # the newest; each step below takes an even sample of them
+CLASS_THREADS, CLASS_COMMENTS, MOST_CLASSES = 8_000, 100_000, 5
+LONGEST_THREAD = 500  # comments; the classes learn from a longer thread's beginning
+EXAMPLE_THREADS, EXAMPLES = 15_000, 70_000
+ORPHANS = 0.1  # made for each thread
 AGE_EMPHASIS = 3.0  # lets the calibration place a sharp change at some age through the noise it is trained under
-THREADS_FOR_DRIFT = 1_000  # with fewer, a site's change over time is mostly noise and is heeded less
+# So many threads must have been as large, as old or as odd before the site's own network has its full say.
+WITNESSES = {column.SIZE: 8, column.SURPRISE: 30, column.PAST_OLDEST: 8, column.SILENCE: 8, column.UNREST: 8}
+EFFORT = Effort(folds=3, units=16, steps=1500, batch=128, check_every=100, learning_rate=0.004, decay=0.3, noise=0.2)
+
+
+@cache
+def shared_network() -> Network:
+    """The one that has seen many sites, and that every site's own network corrects."""
+    built_in = load_model()
+    assert isinstance(built_in, SiteModel)
+    return built_in.networks[0]
 
 
 def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None) -> SiteModel:
-    """The same threads give the same model."""
-    corpus = _sample(_usable(corpus), MOST_THREADS)
-    activity = estimate_activity(corpus)
-    beginnings = _beginnings(corpus)
-    beginnings = _sample(beginnings, len(corpus) * MOST_COMMENTS // len(beginnings.comments))
-    count = int(np.clip(np.sqrt(np.count_nonzero(beginnings.sizes)) / 3, 2, MOST_CLASSES))
-    progress(f"learning {count} classes of thread")
-    classes = learn_classes(beginnings, activity, count)
+    """A model to be used as it is. The same threads give the same one."""
+    threads = usable(corpus)
+    if lack := shortfall(threads, FEWEST_THREADS, FEWEST_COMMENTS):
+        raise InputError(f"too little data to fit: {lack}; use the built-in model until you have more")
+    model = fit_threads(threads, np.arange(len(threads)), False, describe_data(corpus), progress)[0]
+    for caution in (*leaks(model), *limits(model)):
+        log.warning("warning: %s", caution)
+    return model
 
-    progress("replaying past threads")
+
+def usable(corpus: Corpus) -> Corpus:
+    """The threads whose whole life so far is on record: those with their post, unless the stream carries none."""
+    dated = corpus.posted > 0
+    if dated.sum() >= FEWEST_POSTS * len(corpus) > 0:
+        # A comment may date a post that is older than the stream, and whose first comments are therefore missing.
+        corpus = corpus.select(dated & (corpus.start >= (corpus.start + corpus.appeared).min()))
+    else:
+        corpus = corpus.select(~dated)
+    corpus = without_outages(corpus.select(slice(-MOST_THREADS, None))) if len(corpus) else corpus
+    return corpus.select(corpus.watched > corpus.appeared)
+
+
+def shortfall(corpus: Corpus, fewest_threads: int, fewest_comments: int) -> str | None:
+    """Why no model can be fitted to these threads, if none can."""
+    comments = int((corpus.sizes - corpus.cut(0.0).sizes).sum())
+    if len(corpus) >= fewest_threads and comments >= fewest_comments:
+        return None
+    return (
+        f"{len(corpus)} threads and {comments} comments later than their post, where at least {fewest_threads} and "
+        f"{fewest_comments} are needed"
+    )
+
+
+def fit_threads(
+    corpus: Corpus, chosen: Ints, following: bool, about: str, progress: Callable[[str], None] = lambda _: None
+) -> tuple[SiteModel, History]:
+    """Trained on the `chosen` threads. All of them count in the running averages."""
     rng = np.random.default_rng(0)
-    examples = draw_examples(corpus, Expectation(classes), rng)
-    used = np.ones(examples.features.shape[1])
-    used[ERA] = min(len(corpus) / THREADS_FOR_DRIFT, 1)
-    used[WALL_AGE] = AGE_EMPHASIS
-    used[DAY_COS : WEEK_SIN + 1] = activity.size > 0
-    used[[WEEK_COS, WEEK_SIN]] *= np.ptp(corpus.start) >= 21 * DAY  # the day of the week takes weeks to learn
-    return SiteModel(classes, train_calibration(examples, used, rng, progress))
+    progress("learning the classes of thread")
+    history = learn_effects(corpus, chosen, following)
+    corpus = trim(corpus)
+    classes = fit_classes(corpus, chosen, history)
+    progress("replaying past threads")
+    examples = _examples(corpus, _evenly(chosen, EXAMPLE_THREADS), classes, history, rng)
+    progress("calibrating")
+    used, trusted = _inputs_used(corpus, classes), _inputs_trusted(examples)
+    own = train_network(examples, [shared_network()], used, trusted, EFFORT, rng)
+    provenance = Provenance(about, len(chosen), int(corpus.sizes[chosen].sum()), corpus.end)
+    return SiteModel(classes, [shared_network(), own], history.effects, provenance), history
 
 
-def _usable(corpus: Corpus) -> Corpus:
-    """A thread without its post began at an unknown time, so it is left out unless most threads are like that."""
-    dated = (corpus.posted > 0) | (corpus.posted.mean() < 0.5)
-    corpus = corpus.select(np.flatnonzero(dated & (corpus.watched > 0)))
-    threads, comments = len(corpus), np.count_nonzero(corpus.comments[:, 0] > 0)
-    if threads < FEWEST_THREADS or comments < FEWEST_COMMENTS:
-        raise InputError(
-            f"too little data to fit: {threads} threads and {comments} comments later than their post, where at least "
-            f"{FEWEST_THREADS} and {FEWEST_COMMENTS} are needed; use the built-in model until you have more"
-        )
-    # Ages at which next to nothing happens, or one absurd timestamp, would stretch the bins over silence.
+def trim(corpus: Corpus) -> Corpus:
+    """Ages at which next to nothing happens, or one absurd timestamp, would stretch the bins over silence."""
     ages = corpus.comments[:, 0]
     return corpus.cut(4 * np.quantile(ages[ages > 0], 0.999, method="lower"))
 
 
-def _sample(corpus: Corpus, threads: int) -> Corpus:
-    return corpus if threads >= len(corpus) else corpus.select(np.arange(threads) * len(corpus) // threads)
+def fit_classes(corpus: Corpus, chosen: Ints, history: History) -> Classes:
+    activity, runaway = estimate_activity(corpus.select(chosen)), runaway_chance(len(chosen))
+    chosen = _evenly(chosen, CLASS_THREADS)
+    lengths = np.minimum(corpus.stop - corpus.first, LONGEST_THREAD)
+    chosen = _evenly(chosen, len(chosen) * CLASS_COMMENTS // lengths[chosen].sum())
+    some, ages = corpus.select(chosen), corpus.watched[chosen]
+    long = some.stop - some.first > LONGEST_THREAD
+    ages[long] = some.rows[some.first[long] + LONGEST_THREAD, 0]
+    shifts = history.shifts(chosen, np.zeros(len(chosen)))[:, [SITE_LATE, POST_LATE]].sum(axis=1)
+    count = int(np.clip(np.sqrt(np.count_nonzero(some.sizes)) / 3, 2, MOST_CLASSES))
+    return replace(learn_classes(some.cut(ages), shifts, activity, count), runaway=runaway)
 
 
-def _beginnings(corpus: Corpus) -> Corpus:
-    ages = corpus.watched.copy()
-    long = np.flatnonzero(corpus.sizes > LONGEST_THREAD)
-    ages[long] = corpus.comments[corpus.bounds[long] + LONGEST_THREAD, 0]
-    return corpus.cut(ages)
+def _examples(corpus: Corpus, chosen: Ints, classes: Classes, history: History, rng: np.random.Generator) -> Examples:
+    expectation, oldest = Expectation(classes), classes.edges[-1]
+    some, each = corpus.select(chosen), int(np.clip(EXAMPLES / 1.4 / len(chosen), 3, 40))
+    parts = draw_examples(some, expectation, lambda rows, ages: history.shifts(chosen[rows], ages), each, oldest, rng)
+    if classes.has_posts:
+        orphans = orphans_of(some, ORPHANS * len(some), rng)
+
+        def level(rows: Ints, ages: Floats) -> Floats:
+            return as_shifts(history.level(orphans.start[rows] + ages), np.zeros((len(rows), 2)))
+
+        # Each goes into the same fold as the thread that it was cut from.
+        numbers = {name: number for number, name in enumerate(some.ids)}
+        parents = np.array([numbers[name] for name in orphans.ids], int)
+        for part in draw_examples(orphans, expectation, level, each, oldest, rng):
+            parts.append(part._replace(thread=parents[part.thread]))
+    if not parts:
+        raise InputError("too little data to fit: no thread was watched for long enough")
+    return Examples.joined(parts)
+
+
+def _inputs_used(corpus: Corpus, classes: Classes) -> Floats:
+    used = np.ones(column.CLASS_WEIGHTS + len(classes.share))
+    used[column.ERA] = 0
+    used[column.WALL_AGE] = AGE_EMPHASIS
+    used[column.DAY_COS : column.HALF_DAY_SIN + 1] = classes.activity.size > 0
+    used[[column.WEEK_COS, column.WEEK_SIN]] = np.ptp(corpus.start) >= FEWEST_DAYS_FOR_WEEK * DAY
+    return used
+
+
+def _inputs_trusted(examples: Examples) -> Floats:
+    trusted = np.full(examples.inputs.shape[1], np.inf)
+    for index, witnesses in WITNESSES.items():
+        highest = np.full(examples.thread.max() + 1, -np.inf)
+        np.maximum.at(highest, examples.thread, examples.inputs[:, index])
+        highest = np.sort(highest[highest > -np.inf])
+        trusted[index] = highest[max(len(highest) - witnesses, len(highest) // 2)]
+    return trusted
+
+
+def _evenly(threads: Ints, most: int) -> Ints:
+    return threads if most >= len(threads) else threads[np.arange(most) * len(threads) // most]

@@ -25,7 +25,7 @@ def log_loss(outputs: Floats, examples: Examples, rows: Ints) -> tuple[Floats, F
     weight, shape, scales = np.empty(SCENARIOS), np.empty(SCENARIOS), np.empty((SCENARIOS, CELLS))
     terms = np.empty((SCENARIOS, 4))
     for position, row in enumerate(rows):
-        decode(outputs[position], examples.features[row, SPREAD], weight, shape, scales)
+        decode(outputs[position], examples.inputs[row, SPREAD], weight, shape, scales)
         for slot in range(examples.outcome.shape[1]):
             outcome, means, squares = examples.outcome[row, slot], examples.mean[row, slot], examples.square[row, slot]
             total, log_factorial = FLOOR, math.lgamma(outcome + 1)

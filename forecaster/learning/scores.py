@@ -4,6 +4,8 @@ import numpy as np
 
 from forecaster.compiled import Floats
 
+SCORED = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
+
 
 def pinball(quantiles: Floats, outcomes: Floats, probabilities: Floats) -> float:
     """Twice the mean pinball loss, which approaches the CRPS as the quantiles get denser. Lower is better.

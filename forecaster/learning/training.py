@@ -1,108 +1,158 @@
-"""Training the calibration: several small networks, each stopped on threads it has not seen, then averaged."""
+"""Training the calibration's networks, by Adam on the log probability of what followed in past threads."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from forecaster.compiled import Floats, Ints
-from forecaster.learning.examples import Examples
+from forecaster.learning.examples import CHUNK, Examples
 from forecaster.learning.loss import log_loss
-from forecaster.model.learned.calibration import CELLS, ODDS, OUTPUTS, SCALES, SCENARIOS, SHAPE, Calibration
+from forecaster.model.learned.calibration import CELLS, OUTPUTS, SCALES, SCENARIOS, Network, outputs_of, say_of
 
-FOLDS, UNITS = 5, 24
-BATCH, STEPS, CHECK_EVERY, PATIENCE = 256, 3000, 200, 3
-LEARNING_RATE, DECAY, NOISE, AVERAGING = 0.004, 0.1, 0.2, 0.99
-HELD_OUT = 15_000  # examples scored at each check, at most
+AVERAGING = 0.99  # of the weights over the steps
+HELD_OUT = 6_000  # examples scored at each check, at most
+# Where no outcome speaks, as of lags longer than a thread was watched, these keep the scales from running wild.
+SMOOTHNESS, MODESTY = 0.004, 0.001
+DIGITS = 6
 
 
-def train_calibration(
-    examples: Examples, used: Floats, rng: np.random.Generator, progress: Callable[[str], None]
-) -> Calibration:
-    """`used` scales each feature, from zero to leave it out up to one."""
-    low, high = np.quantile(examples.features, [0.001, 0.999], axis=0)
-    inputs = np.clip(examples.features, low, high)
-    centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
+class Effort(NamedTuple):
+    folds: int  # networks whose outputs are averaged, each stopped on threads that it has not seen
+    units: int
+    steps: int
+    batch: int
+    check_every: int
+    learning_rate: float
+    decay: float
+    noise: float  # on the inputs, in standard deviations
+
+
+def train_network(
+    examples: Examples,
+    under: Sequence[Network],
+    used: Floats,
+    trusted: Floats,
+    effort: Effort,
+    rng: np.random.Generator,
+) -> Network:
+    """A correction to the networks `under` it, which starts at nothing and is drawn back to that.
+
+    `used` scales each input, from zero to leave it out.
+    """
+    sample = examples.inputs[:: 1 + len(examples.inputs) // 100_000, : len(used)].astype(float)
+    low, high = np.quantile(sample, [0.0002, 0.9998], axis=0)
+    centre, spread = sample.clip(low, high).mean(axis=0), sample.clip(low, high).std(axis=0)
     scale = used * (spread > 1e-6) / np.maximum(spread, 0.1)
-    inputs = (inputs - centre) * scale
-    hidden, output, bias = [], [], []
-    for fold in range(FOLDS):
-        progress(f"calibrating, part {fold + 1} of {FOLDS}")
-        network = _Network(examples, inputs, rng)
-        first, first_bias, second, second_bias = network.train(examples.thread % FOLDS == fold)
-        hidden.append(np.vstack([scale[:, None] * first, first_bias - (centre * scale) @ first]))
-        output.append(second @ _BASIS / FOLDS)
-        bias.append(_START + second_bias @ _BASIS)
-    return Calibration(low, high, np.hstack(hidden), np.vstack([*output, np.mean(bias, axis=0)]))
+    inputs = np.empty((len(examples.inputs), np.count_nonzero(scale)), np.float32)
+    given, say = np.empty((len(inputs), OUTPUTS), np.float32), np.empty(len(inputs))
+    for rows in (slice(first, first + CHUNK) for first in range(0, len(inputs), CHUNK)):
+        raw = examples.inputs[rows].astype(float)
+        inputs[rows] = ((raw[:, : len(used)].clip(low, high) - centre) * scale)[:, scale > 0]
+        given[rows], say[rows] = outputs_of(under, raw), say_of(trusted, raw)
+    trainer, hidden, output, bias = _Trainer(examples, inputs, given, say, effort, rng), [], [], []
+    for fold in range(effort.folds):
+        first, first_bias, second, second_bias = trainer.train(examples.thread % max(effort.folds, 5) == fold)
+        weights = np.zeros((len(used), effort.units))
+        weights[scale > 0] = scale[scale > 0, None] * first
+        hidden.append(np.vstack([weights, first_bias - centre @ weights]))
+        output.append(second @ _BASIS / effort.folds)
+        bias.append(second_bias @ _BASIS)
+    layers = np.hstack(hidden), np.vstack([*output, np.mean(bias, axis=0)])
+    # An input that is left out is held at zero, which the forecast then skips.
+    return Network(low * (scale > 0), high * (scale > 0), trusted, *map(_rounded, layers))
+
+
+def _rounded(values: Floats) -> Floats:
+    """To fewer significant digits, for a smaller file."""
+    return np.array([float(f"{value:.{DIGITS}g}") for value in values.ravel().tolist()]).reshape(values.shape)
 
 
 def _basis() -> Floats:
     """Moves that shift many outputs together come cheaper than those that shift one, which keeps scenarios smooth."""
-    lag = np.linspace(-1, 1, CELLS)
     within = np.zeros((SCALES + 2 + CELLS, SCALES + CELLS))
-    within[0, ODDS], within[1, SHAPE] = 1, 1
-    within[SCALES:, SCALES:] = np.vstack([np.ones(CELLS), lag, 0.5 * np.eye(CELLS)])
+    within[:SCALES, :SCALES] = np.eye(SCALES)
+    within[SCALES:, SCALES:] = np.vstack([np.ones(CELLS), np.linspace(-1, 1, CELLS), 0.5 * np.eye(CELLS)])
     return np.asarray(np.kron(np.vstack([np.ones(SCENARIOS), 0.5 * np.eye(SCENARIOS)]), within))
 
 
-def _start() -> Floats:
-    """Scenarios start apart, from quiet to busy, so that those of all networks correspond and can be averaged."""
-    start = np.zeros((SCENARIOS, SCALES + CELLS))
-    start[:, ODDS] = [0, 1, 1, -1]
-    start[:, SHAPE] = 0.5
-    start[:, SCALES:] = np.array([-0.8, -0.25, 0.15, 0.7])[:, None]
-    return start.reshape(OUTPUTS)
+_BASIS = _basis().astype(np.float32)
 
 
-_BASIS, _START = _basis(), _start()
+def _penalty_slope(outputs: Floats) -> Floats:
+    """The gradient of a cost on the steps between neighbouring cells' log scales, and on log scales above zero."""
+    slope = np.zeros((len(outputs), SCENARIOS, SCALES + CELLS))
+    scales = outputs.reshape(slope.shape)[:, :, SCALES:]
+    steps = SMOOTHNESS * np.diff(scales)
+    slope[:, :, SCALES:] = MODESTY * np.maximum(scales, 0)
+    slope[:, :, SCALES + 1 :] += steps
+    slope[:, :, SCALES:-1] -= steps
+    return slope.reshape(outputs.shape)
 
 
-class _Network:
-    def __init__(self, examples: Examples, inputs: Floats, rng: np.random.Generator) -> None:
-        self.examples, self.inputs, self.rng = examples, inputs, rng
-        features = inputs.shape[1]
-        self.shapes = [(features, UNITS), (1, UNITS), (UNITS, len(_BASIS)), (1, len(_BASIS))]
-        self.cuts = np.cumsum([0] + [rows * columns for rows, columns in self.shapes])
+class _Trainer:
+    def __init__(
+        self,
+        examples: Examples,
+        inputs: np.ndarray,
+        given: np.ndarray,
+        say: Floats,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> None:
+        self._examples, self._inputs, self._given, self._say = examples, inputs, given, say[:, None]
+        self._effort, self._rng = effort, rng
+        self._shapes = [
+            (inputs.shape[1], effort.units),
+            (1, effort.units),
+            (effort.units, len(_BASIS)),
+            (1, len(_BASIS)),
+        ]
+        self._cuts = np.cumsum([0] + [rows * columns for rows, columns in self._shapes])
 
     def train(self, held_out: np.ndarray) -> list[Floats]:
-        """Adam with weight decay. Returns the running average of the weights at its best held-out score."""
-        weights = np.zeros(self.cuts[-1])
-        weights[: self.cuts[1]] = self.rng.normal(0, self.inputs.shape[1] ** -0.5, self.cuts[1])
-        decay = np.repeat([DECAY, 0, DECAY, 0], np.diff(self.cuts))
+        """The two layers and their biases, as they were at the best score on the examples held out."""
+        checked = self._rng.permutation(np.flatnonzero(held_out))[: HELD_OUT * self._effort.batch // 128]
+        best, best_loss, worse = np.empty(0), np.inf, 0
+        for weights in self._descend(np.flatnonzero(~held_out)):
+            loss = log_loss(self._forward(weights, self._inputs[checked], checked)[1], self._examples, checked)[0].sum()
+            best, best_loss, worse = (weights.copy(), loss, 0) if loss < best_loss else (best, best_loss, worse + 1)
+            if worse == 3:
+                break
+        return self._layers(best.astype(float))
+
+    def _descend(self, rows: Ints) -> Iterator[np.ndarray]:
+        """The running average of the weights: at the start, and at each check."""
+        effort, weights = self._effort, np.zeros(self._cuts[-1], np.float32)
+        weights[: self._cuts[1]] = self._rng.normal(0, self._inputs.shape[1] ** -0.5, self._cuts[1])
+        decay = np.repeat(np.array([effort.decay, 0, effort.decay, 0], np.float32), np.diff(self._cuts))
         momentum, energy, average = np.zeros_like(weights), np.zeros_like(weights), weights.copy()
-        checked = self.rng.permutation(np.flatnonzero(held_out))[:HELD_OUT]
-        best, best_loss, best_step = average.copy(), self._loss(average, checked), 0
-        for step, rows in enumerate(self.rng.choice(np.flatnonzero(~held_out), (STEPS, BATCH)), 1):
-            gradient = self._gradient(weights, rows)
+        yield average
+        for step in range(1, effort.steps + 1):
+            gradient = self._gradient(weights, self._rng.choice(rows, effort.batch))
             momentum += 0.1 * (gradient - momentum)
             energy += 0.01 * (gradient**2 - energy)
             stride = momentum / (np.sqrt(energy / (1 - 0.99**step)) + 1e-4)
-            weights -= LEARNING_RATE * (stride + decay * weights)
-            average += max(1 - AVERAGING, 2 / (step + 1)) * (weights - average)
-            if step % CHECK_EVERY == 0:
-                loss = self._loss(average, checked)
-                if loss < best_loss:
-                    best, best_loss, best_step = average.copy(), loss, step
-                elif step - best_step >= PATIENCE * CHECK_EVERY:
-                    break
-        return self._layers(best)
+            weights -= effort.learning_rate * min(1, 2.1 - 2 * step / effort.steps) * (stride + decay * weights)
+            average += max(1 - AVERAGING, 4 / (step + 3)) * (weights - average)
+            if step % effort.check_every == 0:
+                yield average
 
-    def _layers(self, weights: Floats) -> list[Floats]:
-        return [weights[a:b].reshape(shape) for a, b, shape in zip(self.cuts, self.cuts[1:], self.shapes, strict=False)]
+    def _layers(self, weights: np.ndarray) -> list[np.ndarray]:
+        return [weights[a:b].reshape(shape) for (a, b), shape in zip(pairwise(self._cuts), self._shapes, strict=True)]
 
-    def _forward(self, weights: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+    def _forward(self, weights: np.ndarray, inputs: np.ndarray, rows: Ints) -> tuple[np.ndarray, Floats]:
         first, first_bias, second, second_bias = self._layers(weights)
         hidden = np.maximum(inputs @ first + first_bias, 0)
-        return hidden, hidden @ (second @ _BASIS) + (_START + second_bias @ _BASIS)
+        return hidden, self._given[rows] + self._say[rows] * ((hidden @ second + second_bias) @ _BASIS)
 
-    def _loss(self, weights: Floats, rows: Ints) -> float:
-        _, outputs = self._forward(weights, self.inputs[rows])
-        return float(log_loss(outputs, self.examples, rows)[0].sum())
-
-    def _gradient(self, weights: Floats, rows: Ints) -> Floats:
-        inputs = self.inputs[rows]
-        inputs += NOISE * 12**0.5 * (self.rng.random(inputs.shape) - 0.5)
-        hidden, outputs = self._forward(weights, inputs)
-        slope = log_loss(outputs, self.examples, rows)[1] / len(rows)
-        inner = slope @ (self._layers(weights)[2] @ _BASIS).T * (hidden > 0)
-        parts = inputs.T @ inner, inner.sum(axis=0), hidden.T @ slope @ _BASIS.T, slope.sum(axis=0) @ _BASIS.T
+    def _gradient(self, weights: np.ndarray, rows: Ints) -> np.ndarray:
+        inputs = self._inputs[rows]
+        inputs += self._effort.noise * 12**0.5 * (self._rng.random(inputs.shape, np.float32) - 0.5)
+        hidden, outputs = self._forward(weights, inputs, rows)
+        by_output = log_loss(outputs, self._examples, rows)[1] + _penalty_slope(outputs - self._given[rows])
+        slope = (by_output * self._say[rows] / len(rows)).astype(np.float32) @ _BASIS.T
+        inner = slope @ self._layers(weights)[2].T * (hidden > 0)
+        parts = inputs.T @ inner, inner.sum(axis=0), hidden.T @ slope, slope.sum(axis=0)
         return np.concatenate([part.ravel() for part in parts])

@@ -14,6 +14,8 @@ CAPACITY, AFTER_MERGING = 240, 200
 _GROUP = struct.Struct("<dI")  # time, then count * 4 + kind
 _GROUPS = np.dtype([("time", "<f8"), ("tally", "<u4")])
 _MOST_PARTS = 8
+# So few comments, so far ahead in seconds and in the gaps between those before them, may be misdated.
+FEW_AHEAD, FAR_SECONDS, FAR_GAPS = 3, 300.0, 15.0
 
 
 def with_comment(record: bytes, time: float, kind: int) -> bytes:
@@ -37,6 +39,18 @@ def comments_of(record: bytes, start: float) -> Floats:
     groups = _unpack(record)
     groups[:, 0] = np.maximum(groups[:, 0] - start, 0)
     return groups[np.argsort(groups[:, 0], kind="stable")]
+
+
+def far_behind(record: bytes, time: float) -> tuple[bool, float]:
+    """Whether a time is the thread's newest but for a few comments far ahead of it; and the latest time of all."""
+    groups = np.frombuffer(record, _GROUPS)
+    later = groups["time"] > time
+    latest = float(groups["time"].max())
+    if not 0 < (groups["tally"][later] // 4).sum() <= FEW_AHEAD:
+        return False, latest
+    before = np.sort(groups["time"][~later])[-10:]
+    gap = (time - before[0]) / (len(before) - 1) if len(before) > 1 else 0.0
+    return bool(groups["time"][later].min() - time > max(FAR_SECONDS, FAR_GAPS * gap)), latest
 
 
 def spread(comments: Floats) -> Floats:

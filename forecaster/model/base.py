@@ -1,6 +1,7 @@
 """What every model offers to the thread state and to the forecast."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,12 +27,33 @@ class Moments(NamedTuple):
     start: Floats  # the post's time
     age: Floats  # of the thread at that moment; never before its newest comment
     comments: Sequence[Floats] = ()  # where `needs_ages`: per thread, (groups, 2) of thread age and count
+    inferred: Floats = np.empty(0)  # 1 where the first comment stands in for the post; empty if it does for none
+    shifts: Floats = np.empty((0, 0))  # from `Model.shifts`; empty for none
+
+    def take(self, rows: Ints) -> "Moments":
+        inferred, shifts = (part[rows] if len(part) else part for part in (self.inferred, self.shifts))
+        comments = [self.comments[row] for row in rows] if self.comments else ()
+        return Moments(self.running[rows], self.start[rows], self.age[rows], comments, inferred, shifts)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a model was learned from."""
+
+    about: str = ""
+    threads: int = 0
+    comments: int = 0
+    until: float | None = None  # the time of the last event
 
 
 class Model(Protocol):
     """A filter over one thread's comments, and the law of what follows them."""
 
     id: str  # changes whenever the parameters do
+    fit_id: str  # stays when a learner only brings its running averages up to date
+    provenance: Provenance
+    filter_id: str  # changes whenever the running values would
+    features: tuple[str, ...]  # the fields of a post that it knows
     width: int  # of the running values, which start as zeros
     needs_ages: bool  # the running values do not sum up the history
 
@@ -43,6 +65,9 @@ class Model(Protocol):
 
         `comments` is (n, 3) of age, kind and count, by ascending age.
         """
+
+    def shifts(self, values: Floats) -> Floats:
+        """Per thread, how its prior differs from the site's, given (threads, features) of its post's values."""
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
         """The PGF of the new comments within each horizon. An infinite horizon means the final size."""

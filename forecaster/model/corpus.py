@@ -1,72 +1,105 @@
-"""Events from files, gathered into threads as compact arrays."""
+"""Many threads as compact arrays."""
 
-import math
-from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from forecaster.compiled import Floats, Ints
-from forecaster.errors import InputError
-from forecaster.events import Event
-from forecaster.model.base import kind_of
+from forecaster.compiled import Floats, Ints, compiled
+
+_PER_THREAD = ("ids", "start", "posted", "appeared", "watched", "features", "first", "stop")
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """Threads in order of their start."""
+    """Threads in order of their start. Selecting or cutting them copies no comment."""
 
-    ids: list[str]
+    ids: NDArray[Any]
     start: Floats
     posted: Floats  # 1 where the post's time is known, 0 where the first comment stands in for it
-    watched: Floats  # the age up to which each thread's record is complete
-    bounds: Ints  # thread i owns comments[bounds[i]:bounds[i + 1]]
-    comments: Floats  # (n, 3) of thread age, kind and count, by thread and age
+    appeared: Floats  # the age at which the stream first showed it: zero, unless a comment gave the post's time
+    watched: Floats  # the age up to which its record is complete
+    features: Floats  # (threads, names), as `events.features` writes them
+    first: Ints  # thread i owns rows[first[i]:stop[i]]
+    stop: Ints
+    rows: Floats  # (n, 3) of thread age, kind and count, by thread and age
+    totals: Ints  # the comments before each row, and after the last
+    names: tuple[str, ...]
     end: float  # the time of the last event
+
+    @classmethod
+    def of(cls, lengths: Ints, rows: Floats, **columns: Any) -> "Corpus":
+        """From threads whose rows follow each other. By default they have their post and no features."""
+        count, stop = len(lengths), np.cumsum(lengths, dtype=np.int64)
+        totals = np.rint(np.concatenate([[0], np.cumsum(rows[:, 2])])).astype(np.int64)
+        plain: dict[str, Any]
+        plain = {"posted": np.ones(count), "appeared": np.zeros(count), "features": np.empty((count, 0)), "names": ()}
+        columns["ids"] = np.array(columns["ids"], object)
+        return cls(first=stop - lengths, stop=stop, rows=rows, totals=totals, **(plain | columns))
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.bounds)
+        return self.totals[self.stop] - self.totals[self.first]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The thread of each row of `comments`."""
+        return np.repeat(np.arange(len(self)), self.stop - self.first)
+
+    @cached_property
+    def comments(self) -> Floats:
+        """The rows of all threads, one thread after another."""
+        skipped = self.stop - np.cumsum(self.stop - self.first)
+        return self.rows.take(np.arange(len(self.owners)) + skipped[self.owners], axis=0)
 
     def thread(self, index: int) -> Floats:
-        return self.comments[self.bounds[index] : self.bounds[index + 1]]
+        return self.rows[self.first[index] : self.stop[index]]
 
-    def counts(self, index: int, ages: Floats) -> Ints:
-        """How many comments a thread has up to and including each age."""
-        return np.searchsorted(self.thread(index)[:, 0], ages, side="right")
+    def counts(self, threads: Ints, ages: Floats) -> Ints:
+        """Per row, how many comments the thread has up to and including the age."""
+        first = self.first[threads]
+        return self.totals[_rows_after(self.rows, first, self.stop[threads], ages)] - self.totals[first]
 
     def outcomes(self, threads: Ints, ages: Floats, horizon: float) -> Floats:
         """Per row, the new comments within the horizon; NaN where the thread was not watched that long."""
-        new = np.empty(len(threads))
-        for thread, rows in runs(threads):
-            new[rows] = self.counts(thread, ages[rows] + horizon) - self.counts(thread, ages[rows])
+        new = self.counts(threads, ages + horizon) - self.counts(threads, ages)
         return np.where(ages + horizon <= self.watched[threads], new, np.nan)
 
     def events(self) -> tuple[Ints, Floats]:
         """The thread and age of every distinct moment at which something happened, the posts included."""
-        threads = np.repeat(np.arange(len(self)), self.sizes + 1)
-        ages = np.insert(self.comments[:, 0], self.bounds[:-1], 0.0)
+        lengths = self.stop - self.first
+        threads = np.repeat(np.arange(len(self)), lengths + 1)
+        ages = np.insert(self.comments[:, 0], np.cumsum(lengths) - lengths, 0.0)
         distinct = (np.diff(threads, prepend=-1) != 0) | (np.diff(ages, prepend=0) != 0)
         return threads[distinct], ages[distinct]
 
-    def select(self, indices: Ints) -> "Corpus":
-        sizes = self.sizes[indices]
-        bounds = np.concatenate([[0], np.cumsum(sizes)])
-        rows = np.repeat(self.bounds[indices] - bounds[:-1], sizes) + np.arange(bounds[-1])
-        columns = self.start[indices], self.posted[indices], self.watched[indices]
-        return Corpus([self.ids[index] for index in indices], *columns, bounds, self.comments[rows], self.end)
+    def column(self, name: str) -> Floats:
+        """Each thread's value of a feature; all unknown if it was not read."""
+        return self.features[:, self.names.index(name)] if name in self.names else np.full(len(self), np.nan)
+
+    def with_features(self, names: Sequence[str]) -> "Corpus":
+        features = np.reshape([self.column(name) for name in names], (len(names), len(self))).T
+        return replace(self, features=features, names=tuple(names))
+
+    def select(self, threads: Ints | NDArray[np.bool_] | slice) -> "Corpus":
+        return replace(self, **{name: getattr(self, name)[threads] for name in _PER_THREAD})
 
     def cut(self, ages: Floats | float) -> "Corpus":
         """The same threads, watched no further than `ages`."""
         watched = np.minimum(self.watched, ages)
-        kept = self.comments[:, 0] <= np.repeat(watched, self.sizes)
-        bounds = np.concatenate([[0], np.cumsum(kept)])[self.bounds]
-        return replace(self, watched=watched, bounds=bounds, comments=self.comments[kept])
+        return replace(self, watched=watched, stop=_rows_after(self.rows, self.first, self.stop, watched))
+
+    def until(self, time: float) -> "Corpus":
+        """All that was known at a time."""
+        known = self.select(self.start + self.appeared <= time)
+        return replace(known.cut(time - known.start), end=time)
 
 
 def runs(threads: Ints) -> Iterator[tuple[int, slice]]:
@@ -76,51 +109,17 @@ def runs(threads: Ints) -> Iterator[tuple[int, slice]]:
         yield int(threads[first]), slice(first, end)
 
 
-def gather(events: Iterable[Event]) -> Corpus:
-    """Group events, given in any order, by the same rules as the service.
-
-    Of events with one id in one thread the first counts. A comment dated before its post has age zero.
-    """
-    numbers: dict[str, int] = {}
-    posts: dict[int, float] = {}
-    hints: dict[int, float] = {}
-    threads, times, kinds, names = array("q"), array("d"), array("b"), array("q")
-    for event in events:
-        number = numbers.setdefault(event.thread_id, len(numbers))
-        if event.event_id == event.thread_id:
-            posts.setdefault(number, event.ts)
-            continue
-        if event.thread_ts is not None:
-            hints.setdefault(number, event.thread_ts)
-        threads.append(number)
-        times.append(event.ts)
-        kinds.append(kind_of(event))
-        names.append(len(names) if event.event_id is None else hash(event.event_id))
-    if not numbers:
-        raise InputError("the input holds no events")
-
-    thread, time = np.asarray(threads), np.asarray(times)
-    start, posted = np.full(len(numbers), math.inf), np.zeros(len(numbers))
-    rows = _first_of_each(thread, np.asarray(names))
-    np.minimum.at(start, thread[rows], time[rows])
-    known = hints | posts
-    start[list(known)], posted[list(known)] = list(known.values()), 1
-    end = float(max(start.max(), time[rows].max(initial=-math.inf)))
-
-    order = np.argsort(start, kind="stable")
-    rank = np.argsort(order)[thread]
-    age = np.maximum(time - start[thread], 0)
-    rows = rows[np.lexsort((age[rows], rank[rows]))]
-    comments = np.ones((len(rows), 3))
-    comments[:, 0], comments[:, 1] = age[rows], np.asarray(kinds)[rows]
-    bounds = np.searchsorted(rank[rows], np.arange(len(numbers) + 1))
-    ids = list(numbers)
-    return Corpus([ids[i] for i in order], start[order], posted[order], end - start[order], bounds, comments, end)
-
-
-def _first_of_each(thread: Ints, name: Ints) -> Ints:
-    """The rows, ascending, at which each (thread, name) first appears."""
-    order = np.lexsort((name, thread))
-    first = np.ones(len(order), dtype=bool)
-    first[1:] = (np.diff(thread[order]) != 0) | (np.diff(name[order]) != 0)
-    return np.sort(order[first])
+@compiled
+def _rows_after(rows: Floats, first: Ints, stop: Ints, ages: Floats) -> Ints:
+    """Within each range of rows, the first that is later than the age."""
+    found = np.empty(len(ages), np.int64)
+    for index in range(len(ages)):
+        low, high = first[index], stop[index]
+        while low < high:
+            middle = (low + high) // 2
+            if rows[middle, 0] <= ages[index]:
+                low = middle + 1
+            else:
+                high = middle
+        found[index] = low
+    return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forecaster.compiled import Floats, Ints
-from forecaster.model.base import Moments
+from forecaster.model.base import Moments, Provenance
 from forecaster.theory import Hawkes
 from forecaster.theory.hawkes import KEPT_HORIZONS
 from forecaster.theory.numerics import decayed_sums
@@ -27,11 +27,15 @@ class FixedModel:
     array([[1., 9.]])
     """
 
+    features: tuple[str, ...] = ()
+    provenance = Provenance("Its parameters are fixed.")
+
     def __init__(self, spec: Mapping[str, Any]) -> None:
         self.process = process = Hawkes.from_spec(spec)
         # Read back with every number a float, so that 1 and 1.0 are the same model.
         canonical = json.dumps(json.loads(json.dumps(spec), parse_int=float), sort_keys=True)
-        self.id = hashlib.sha256(canonical.encode()).hexdigest()[:8]
+        self.spec = spec
+        self.id = self.fit_id = self.filter_id = hashlib.sha256(canonical.encode()).hexdigest()[:8]
         self._exponentials = process.kernel.exponentials
         self._rates = np.zeros(0) if self._exponentials is None else self._exponentials.rates
         self.width = 1 + len(self._rates)
@@ -46,6 +50,10 @@ class FixedModel:
         """The running values at each of the ascending thread ages `marks`."""
         columns = (np.ascontiguousarray(column, np.float64) for column in (comments[:, 0], comments[:, 2], marks))
         return decayed_sums.fold(self._rates, *columns)
+
+    def shifts(self, values: Floats) -> Floats:
+        """All threads are alike."""
+        return np.empty((len(values), 0))
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
         """The PGF of the new comments within each horizon. An infinite horizon means the final size."""

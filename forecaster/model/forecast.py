@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecaster.compiled import Floats
+from forecaster.events.features import unpack_features
 from forecaster.messages import Heading
 from forecaster.model.base import Model, Moments
 from forecaster.model.thread import Thread
@@ -65,15 +66,21 @@ class Snapshots:
         self._running: list[bytes] = []
         self._start: list[float] = []
         self._comments: list[Floats] = []
+        self._features: list[bytes] = []
 
     def add(self, thread: Thread, heading: Heading) -> None:
         self.headings.append(heading)
         self._running.append(thread.running.tobytes())
         self._start.append(thread.start)
+        self._features.append(thread.features)
         if self._model.needs_ages:
             self._comments.append(np.ascontiguousarray(thread.comments()[:, ::2]))
 
     def moments(self) -> Moments:
         running = np.frombuffer(bytearray().join(self._running)).reshape(len(self._start), self._model.width)
         ages = np.array([heading.age for heading in self.headings])
-        return Moments(running, np.array(self._start), ages, self._comments)
+        inferred = np.array([not heading.posted for heading in self.headings], float)
+        names = self._model.features
+        values = [unpack_features(packed, names) for packed in self._features] if names else []
+        shifts = self._model.shifts(np.reshape(values, (len(ages), len(names))))
+        return Moments(running, np.array(self._start), ages, self._comments, inferred, shifts)

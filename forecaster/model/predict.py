@@ -1,6 +1,7 @@
 """Forecasts of past threads, as they stood at given ages."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,37 +12,72 @@ from forecaster.model.corpus import Corpus, runs
 from forecaster.model.forecast import forecast
 
 BATCH = 4096
+Timeline = Iterable[tuple[Model, float]]  # each model, and the time at which the next takes over
 
 
-def snapshots_at(model: Model, corpus: Corpus, threads: Ints, ages: Floats) -> Iterator[tuple[slice, Moments, Ints]]:
+def snapshots_at(
+    model: Model, corpus: Corpus, threads: Ints, ages: Floats, shifts: Floats | None = None
+) -> Iterator[tuple[slice, Moments, Ints]]:
     """Past threads frozen at given ages, in batches: the rows, their moments and their counts of comments.
 
-    Rows of one thread are adjacent and ascend in age.
+    Rows of one thread are adjacent and ascend in age. `shifts` stand in for those that the model would give today.
     """
+    if shifts is None:
+        shifts = model.shifts(corpus.select(threads).with_features(model.features).features)
     for first in range(0, len(threads), BATCH):
         rows = slice(first, first + BATCH)
         owners, marks = threads[rows], ages[rows]
-        running, counts = [], []
-        for thread, own in runs(owners):
-            running.append(model.fold(corpus.start[thread], corpus.thread(thread), marks[own]))
-            counts.append(corpus.counts(thread, marks[own]))
-        observed = np.concatenate(counts)
-        pairs = zip(owners, observed, strict=True) if model.needs_ages else ()
-        comments = [np.ascontiguousarray(corpus.thread(thread)[:count, ::2]) for thread, count in pairs]
-        yield rows, Moments(np.concatenate(running), corpus.start[owners], marks, comments), observed
+        running = [model.fold(corpus.start[thread], corpus.thread(thread), marks[own]) for thread, own in runs(owners)]
+        comments = []
+        if model.needs_ages:
+            seen = corpus.select(owners).cut(marks)
+            comments = [np.ascontiguousarray(seen.thread(row)[:, ::2]) for row in range(len(seen))]
+        start, inferred = corpus.start[owners], 1 - corpus.posted[owners]
+        moments = Moments(np.concatenate(running), start, marks, comments, inferred, shifts[rows])
+        yield rows, moments, corpus.counts(owners, marks)
 
 
-def predict(model: Model, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
-    """A message for every thread at each of the ages, or else as of the last event."""
+def always(model: Model) -> Timeline:
+    return [(model, math.inf)]
+
+
+def by_model(models: Timeline, times: Floats) -> Iterator[tuple[Model, Ints]]:
+    """Each model with the ascending rows whose times fall within its use."""
+    order = np.argsort(times, kind="stable")
+    ascending, done = times[order], 0
+    for model, until in models:
+        end = int(ascending.searchsorted(until))
+        if end > done:
+            yield model, np.sort(order[done:end])
+        if (done := end) == len(times):
+            return
+
+
+def snapshots_along(
+    models: Timeline, corpus: Corpus, threads: Ints, ages: Floats, times: Floats | None = None
+) -> Iterator[tuple[Model, Ints, Moments, Ints]]:
+    """As `snapshots_at`, with each row under the model that was in use at its time."""
+    for model, rows in by_model(models, corpus.start[threads] + ages if times is None else times):
+        for some, moments, observed in snapshots_at(model, corpus, threads[rows], ages[rows]):
+            yield model, rows[some], moments, observed
+
+
+def predict(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
+    """A message for every thread at each of the ages, or else as of the last event. They come in that order."""
     each = sorted(ages) if ages else [0.0]
     threads = np.repeat(np.arange(len(corpus)), len(each))
     marks = np.tile(each, len(corpus)) if ages else corpus.watched
     times = corpus.start[threads] + marks if ages else np.full(len(corpus), corpus.end)
-    for rows, moments, observed in snapshots_at(model, corpus, threads, marks):
+    waiting: dict[int, bytes] = {}
+    done = 0
+    for model, rows, moments, observed in snapshots_along(models, corpus, threads, marks, times):
         columns = threads[rows].tolist(), times[rows].tolist(), marks[rows].tolist(), observed.tolist()
         headings = [
             Heading(corpus.ids[thread], as_of, age, count, "request", bool(corpus.posted[thread]))
             for thread, as_of, age, count in zip(*columns, strict=True)
         ]
         numbers = forecast(model, moments, layout.horizons, layout.probabilities)
-        yield from layout.render(model.id, headings, *numbers)
+        waiting |= zip(rows.tolist(), layout.render(model.id, headings, *numbers), strict=True)
+        while done in waiting:
+            yield waiting.pop(done)
+            done += 1

@@ -1,4 +1,4 @@
-"""Live calibration: a sample of forecasts waits in Redis, and is scored when the partition's clock passes its horizon.
+"""Live calibration: a sample of forecasts waits in Redis, and is scored once the events up to its horizon have come.
 
 A waiting check is a JSON array: thread id, as_of, horizon, observed, the median of new comments, and per interval its
 name and both ends in new comments.
@@ -46,7 +46,7 @@ def score(checks: Sequence[bytes], threads: Mapping[str, Thread], metrics: Metri
         if thread.start > as_of and thread.observed <= observed:
             continue  # the state expired before the horizon passed
         comments = thread.comments()
-        new = max(comments[comments[:, 0] <= as_of + horizon - thread.start, 2].sum() - observed, 0)
+        new = max(thread.observed - comments[comments[:, 0] > as_of + horizon - thread.start, 2].sum() - observed, 0)
         label, ladder = format_duration(horizon), {0.5: median}
         for name, low, high in intervals:
             metrics.coverage.labels(label, name, "below" if new < low else "above" if new > high else "inside").inc()

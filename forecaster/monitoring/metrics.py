@@ -1,4 +1,4 @@
-"""Every metric, with what it means. No label names a thread."""
+"""The stream's metrics, with what each means. No label names a thread."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from forecaster.durations import format_duration
 from forecaster.events import REASONS
 from forecaster.messages import Layout
+from forecaster.model.base import Model
+from forecaster.monitoring.learner_metrics import LearnerMetrics
 
 OUTCOMES = ("counted", "duplicate", "tombstone", "rejected")
 STREAM_REASONS = ("future", "wrong_key")
@@ -14,7 +16,7 @@ SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 1
 
 
 class Metrics:
-    def __init__(self, layout: Layout, rules: Sequence[str], model_id: str) -> None:
+    def __init__(self, layout: Layout, rules: Sequence[str], model: Model) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
@@ -23,6 +25,10 @@ class Metrics:
         self.dead_letters = counter("dead_letters", "Records sent to the dead-letter topic", "reason")
         self.forecasts = counter("forecasts", "Forecasts published", "trigger")
         self.alerts = counter("alerts", "Alerts published", "rule")
+        self.dropped_alerts = counter("alerts_dropped", "Alerts that were older than --max-alert-age", "rule")
+        self.misdated = counter("misdated_events", "Events whose time was replaced, or is in doubt")
+        self.feature_values = counter("feature_values", "Posts, by what each feature held", "feature", "outcome")
+        self.unranked = counter("unranked_posts", "Posts whose section has no ranking of its own")
         self.rebalances = counter("rebalances", "Assignments received from the consumer group")
         self.server_errors = counter("server_errors", "Failed calls to a server", "server")
         self.state_faults = counter("state_faults", "Times that stored state was not as expected", "fault")
@@ -32,7 +38,8 @@ class Metrics:
         self.overdue_ticks = gauge("overdue_ticks", "Threads whose tick is due and not yet published", "partition")
         self.event_time = gauge("event_time_seconds", "The partition's clock, as Unix time", "partition")
         self.ready = gauge("ready", "1 while the worker is in its group and both servers answer")
-        gauge("model_info", "The model in use", "model").labels(model_id).set(1)
+        self.learner = LearnerMetrics(model)
+        self.registry.register(self.learner)
 
         self.step_seconds = histogram("step_seconds", "Time per batch in each step of the commit order", "step")
         self.latency = histogram(
@@ -49,6 +56,7 @@ class Metrics:
             (self.dead_letters, (*REASONS, *STREAM_REASONS)),
             (self.forecasts, ("event", "tick")),
             (self.alerts, rules),
+            (self.dropped_alerts, rules),
             (self.server_errors, ("kafka", "redis")),
             (self.state_faults, ("fenced", "lost", "history_expired", "thread_missing", "thread_scattered")),
         ):

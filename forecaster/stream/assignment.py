@@ -48,7 +48,7 @@ class Assignment:
         first = self.source.first_offsets(numbers) if numbers else {}
         # A claim whose answer is lost has still changed the owner, and that must not read as another worker's doing.
         self.partitions = []
-        self.partitions = self._store.claim(numbers, self._settings.rankings)
+        self.partitions = self._store.claim(numbers, self._settings.rankings, self._settings.sections)
         for partition in self.partitions:
             self._compare(partition.source)
             partition.source = _as_stored(self._topic)

@@ -19,6 +19,7 @@ class Partition:
     offset: int | None  # the next to read; None until the first commit
     last_record: tuple[int, int] | None  # its offset and checksum
     source: dict[str, str]  # which topic the state came from
+    sections: set[str] = field(default_factory=set)  # those that have rankings of their own
     saved_at: float = -math.inf
     # As of the last commit.
     next_tick: float = -math.inf
@@ -26,6 +27,14 @@ class Partition:
     live: int = 0
     overdue: int = 0
     waiting_checks: int = 0
+
+    @property
+    def ticks_due(self) -> bool:
+        return self.next_tick <= self.clock.now > -math.inf
+
+    @property
+    def checks_due(self) -> bool:
+        return self.next_check <= self.clock.complete > -math.inf
 
 
 @dataclass
@@ -38,10 +47,15 @@ class Batch:
     checks: list[bytes] = field(default_factory=list)  # sampled forecasts whose horizon has passed
     threads: dict[str, Tracked] = field(default_factory=dict)
     outcomes: Counter[str] = field(default_factory=Counter)
+    misdated: list[int] = field(default_factory=list)  # offsets
+    unranked: int = 0  # posts of a section past the limit
+    dropped_alerts: list[str] = field(default_factory=list)  # their rules' names
     # To publish.
     dead_letters: list[Message] = field(default_factory=list)
     alerts: list[tuple[str, Message]] = field(default_factory=list)  # with the rule's name
     # To write.
     changed: dict[str, tuple[int, float]] = field(default_factory=dict)  # the row of its last forecast; its next tick
+    new_threads: list[str] = field(default_factory=list)
+    sections: dict[str, list[str]] = field(default_factory=dict)  # the changed threads in each
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state
     new_checks: list[tuple[float, bytes]] = field(default_factory=list)

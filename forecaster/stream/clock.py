@@ -1,41 +1,66 @@
 """A partition's event time."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
 
-LONGEST_STEP = 86400.0
-SKEW = 60.0  # between a producer's clock and ours
+STEP = 60.0  # the furthest that one event moves the clock on its own word
+WITNESSES = 11  # a longer step needs most of this many events in a row
+GRACE = 1.0  # or this many seconds in which no other event contradicts it
 LONGEST_IDLE = 5.0  # a longer gap between polls was a stall, in which events may have queued up unseen
+LONGEST_HOLD = 600.0
 
 
-@dataclass
 class Clock:
-    now: float = -math.inf
-    _leap: tuple[float, str] | None = None  # an event far ahead, waiting for the next to agree
-    _idle_since: float | None = None
+    """`now` goes on through silence, and so brings the ticks. `complete` is the time up to which all events have come,
+    as far as can be told. Silence does not move it, since the feed may only have stalled.
+    """
 
-    def observe(self, time: float, thread_id: str, wall: float) -> None:
-        """Follow an event. A leap, or a step past the wall clock, takes two different events in a row.
+    def __init__(self, now: float = -math.inf, complete: float = -math.inf) -> None:
+        self.now, self.complete = now, complete
+        self._believed = complete  # as `now`, but from the events alone
+        self._recent: deque[float] = deque(maxlen=WITNESSES)
+        self._first: float | None = None  # the time of the first event since the last `wait`
+        # By the monotonic clock.
+        self._heard_at, self._idle_since, self._held_until = math.inf, math.inf, -math.inf
 
-        So one absurd timestamp moves nothing. If several have taken the clock into the future, an event from the
-        present brings it back; otherwise every live thread would be ticked as if it had been silent for hours.
+    @property
+    def best_guess(self) -> float:
+        """`now`, or the last event's time while none is believed yet."""
+        return self._recent[-1] if self.now == -math.inf and self._recent else self.now
+
+    def observe(self, time: float) -> None:
+        """Follow an event. A few that are misdated move nothing, or every thread would be ticked as if long silent."""
+        self._recent.append(time)
+        if self._first is None:
+            self._first = time
+        if time <= self.now + STEP:
+            self._believe(time)
+        elif len(self._recent) > WITNESSES // 2:
+            self._believe(sorted(self._recent)[-1 - WITNESSES // 2])
+
+    def wait(self, caught_up: bool, monotonic: float, latest: float = math.inf) -> None:
+        """Call after each poll. While nothing is left to read, move by the time elapsed, but never past `latest`.
+
+        A backlog is history, not silence.
         """
-        leap, self._leap, self._idle_since = self._leap, None, None
-        if time <= wall + SKEW < self.now:
-            self.now = wall
-        if time <= self.now or (time <= self.now + LONGEST_STEP and time <= wall + SKEW):
-            if time > self.now:
-                self.now = time
-        elif leap is None or leap == (time, thread_id):
-            self._leap = time, thread_id
-        else:
-            self.now = min(time, leap[0])
-            self.observe(time, thread_id, wall)
+        silence = monotonic - self._heard_at
+        if self._first is not None:
+            if silence > GRACE and self._held_until < monotonic:
+                # A live feed that comes back after a stall may send the present first, and only then what it missed.
+                skipped = self._first - self.complete
+                hold = min(skipped, silence, LONGEST_HOLD) if skipped <= silence + LONGEST_IDLE else 0.0
+                self._held_until = monotonic + max(hold, GRACE)
+            self._first, self._heard_at = None, monotonic
+        elif caught_up:
+            self.now += min(max(monotonic - self._idle_since, 0.0), LONGEST_IDLE)
+            if silence >= GRACE:
+                self._believe(self._recent[-1])
+        self._idle_since = monotonic if caught_up else math.inf
+        self.now = min(self.now, latest)
+        if monotonic >= self._held_until:
+            self.complete = min(self._believed, latest)
 
-    def wait(self, caught_up: bool, monotonic: float) -> None:
-        """While nothing is left to read, move by the time elapsed. A backlog is history, not silence."""
-        if caught_up and self.now == -math.inf and self._leap:
-            self.now = self._leap[0]
-        if caught_up and self._idle_since is not None:
-            self.now += min(monotonic - self._idle_since, LONGEST_IDLE)
-        self._idle_since = monotonic if caught_up else None
+    def _believe(self, time: float) -> None:
+        if time > self._believed:
+            self._believed = time
+            self.now = max(self.now, time)

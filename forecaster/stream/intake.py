@@ -4,11 +4,14 @@ import zlib
 from collections.abc import Sequence
 
 from forecaster.errors import InputError
-from forecaster.events import Rejected
+from forecaster.events import Event, Rejected
+from forecaster.events.times import RECENT_FROM, UNSET_BELOW
 from forecaster.stream.batch import Batch
 from forecaster.stream.kafka.records import Message, Record
 from forecaster.stream.redis.state import RESET
 from forecaster.stream.settings import Settings
+
+LARGEST_SKEW = 86400.0  # between an event's time and its record's, beyond which the record's says nothing
 
 
 def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: bool, wall: float) -> None:
@@ -25,7 +28,9 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             continue
         try:
             event = decoder.decode(record.value)
-            latest = event.ts if event.thread_ts is None else max(event.ts, event.thread_ts)
+            earliest = latest = event.ts
+            if event.thread_ts is not None:
+                earliest, latest = sorted((event.ts, event.thread_ts))
             if latest > wall + settings.max_future and latest > clock.now + settings.max_future:
                 raise Rejected("future", f"the time {latest} is further ahead than --max-future allows")
             if keyed and not decoder.names_thread(record.key, event.thread_id):
@@ -38,10 +43,32 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             batch.outcomes["rejected"] += 1
             batch.dead_letters.append(dead_letter(record, rejection))
         else:
-            clock.observe(event.ts, event.thread_id, wall)
+            if latest > min(record.timestamp / 1000, wall) + settings.max_skew or earliest < UNSET_BELOW:
+                event = _redated(batch, event, record, settings.max_skew, wall)
+            clock.observe(event.ts)
             batch.events.append((record.offset, event))
     if records:
         partition.last_record = _checksum(records[-1])
+
+
+def _redated(batch: Batch, event: Event, record: Record, skew: float, wall: float) -> Event:
+    """An event cannot be later than its own record, nor in 1970 on a stream of today. Such a time is replaced.
+
+    The record's timestamp comes from a producer too, so it is used only if it keeps up with the stream.
+    """
+    now, written = batch.partition.clock.best_guess, record.timestamp / 1000
+    arrival = min(written, wall) if written >= max(now - skew, event.ts - LARGEST_SKEW, UNSET_BELOW) else wall
+    time, thread_time = event.ts, event.thread_ts
+    if time > arrival + skew:
+        time = arrival
+    elif time < UNSET_BELOW and now > RECENT_FROM:
+        time = now
+    if thread_time is not None and (thread_time > arrival + skew or (thread_time < UNSET_BELOW and time > RECENT_FROM)):
+        # A producer whose clock is ahead is wrong by the same in both times.
+        thread_time = thread_time - (event.ts - time) if time < event.ts and thread_time > UNSET_BELOW else None
+    if (time, thread_time) != (event.ts, event.thread_ts):
+        batch.misdated.append(record.offset)
+    return event._replace(ts=time, thread_ts=thread_time)
 
 
 def dead_letter(record: Record, rejection: Rejected) -> Message:

@@ -3,8 +3,15 @@
 import logging
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
+from forecaster.events.features import feature_value
+from forecaster.model.base import Model
+from forecaster.model.learned.effects import CATEGORY, Feature
+from forecaster.model.learned.site import SiteModel
 from forecaster.model.thread import POST
 from forecaster.monitoring import coverage
 from forecaster.monitoring.metrics import Metrics
@@ -13,11 +20,13 @@ from forecaster.stream.faults import Fenced, StateLost, Unavailable
 from forecaster.stream.kafka.broker import Topic
 from forecaster.stream.kafka.records import Record
 from forecaster.stream.redis.store import Store
+from forecaster.stream.sections import MOST_SECTIONS
 from forecaster.stream.update import Update
 
 log = logging.getLogger(__name__)
 
 WARN_EVERY, PROBE_EVERY, PROBED = 60.0, 1.0, 5
+POSTS_WITHOUT = 10  # a feature, from the first on, before it is taken to be misspelt
 
 
 class Reporter:
@@ -25,6 +34,7 @@ class Reporter:
         self._metrics, self._store, self._topic, self._now = metrics, store, topic, now
         self._warned_at: dict[str, float] = {}
         self._probed_at = -math.inf
+        self._posts_without: dict[str, float] = defaultdict(float)
 
     def published(self, records: Mapping[int, Sequence[Record]]) -> None:
         if records:
@@ -45,6 +55,19 @@ class Reporter:
                 self._warn(notes["reason"], "partition {partition}, offset {offset} is a dead letter: {error}", **notes)
             for rule, _ in batch.alerts:
                 metrics.alerts.labels(rule).inc()
+            for rule in batch.dropped_alerts:
+                metrics.dropped_alerts.labels(rule).inc()
+            if batch.misdated:
+                metrics.misdated.inc(len(batch.misdated))
+                self._warn(
+                    "misdated",
+                    "partition {} has an event with a wrong time, at or before offset {}",
+                    str(partition.number),
+                    str(batch.misdated[0]),
+                )
+            if batch.unranked:
+                metrics.unranked.inc(batch.unranked)
+                self._warn("unranked", f"a post's section is past the limit of {MOST_SECTIONS}, or is no short text")
             for thread_id in batch.missing:
                 self._state_fault("thread_missing", "thread {!r} was evicted or deleted from Redis", thread_id)
             coverage.score(batch.checks, batch.threads, metrics)
@@ -54,6 +77,22 @@ class Reporter:
                 metrics.event_time.labels(partition.number).set(partition.clock.now)
         if self._topic.partitions > 1 and self._now() - self._probed_at >= PROBE_EVERY:
             self._probe_for_scatter(batches)
+
+    def posts(self, batches: Sequence[Batch], names: Sequence[str], model: Model) -> None:
+        """Count what the posts held for each feature, and warn of one that they never have."""
+        posts = [
+            event.other or {} for batch in batches for _, event in batch.events if event.event_id == event.thread_id
+        ]
+        known = {one.name: one for one in model.effects.features} if isinstance(model, SiteModel) else {}
+        for name in names if posts else ():
+            values = np.array([feature_value(name, post[name]) for post in posts if name in post])
+            tally = known.get(name, Feature(name, CATEGORY)).tally(values) | {"missing": len(posts) - len(values)}
+            for outcome, count in tally.items():
+                self._metrics.feature_values.labels(name, outcome).inc(count)
+            before = self._posts_without[name]
+            self._posts_without[name] = -math.inf if len(values) else before + len(posts)
+            if before < POSTS_WITHOUT <= self._posts_without[name]:
+                log.warning("no post has had the feature %r so far; check --features and --fields", name)
 
     def fault(self, fault: Unavailable | Fenced | StateLost) -> None:
         if isinstance(fault, Unavailable):

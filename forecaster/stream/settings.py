@@ -24,7 +24,12 @@ class Settings:
     retire_after: float
     keep_retired: float
     max_future: float
+    max_skew: float
     score_sample: float
+    max_alert_age: float
+    sections: str | None  # the field by whose values there are rankings
+    features: tuple[str, ...]
+    follow: bool  # whether to keep the learner's sample and use its models
     rules: tuple[Rule, ...] = ()
     decoder: Decoder = field(default_factory=Decoder)
 

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecaster import messages
-from forecaster.model.base import Model, Moments
+from forecaster.model.base import Model
 from forecaster.model.forecast import Snapshots, forecast
+from forecaster.model.thread import DOUBT_AFTER
 from forecaster.monitoring import coverage
+from forecaster.stream import sections
 from forecaster.stream.batch import Batch
 from forecaster.stream.kafka.records import Message
 from forecaster.stream.redis.state import Tracked
@@ -19,8 +21,8 @@ from forecaster.stream.ticks import Schedule
 class Update:
     """One poll's forecasts. Those of events come first, then those of ticks."""
 
-    def __init__(self, batches: Sequence[Batch], settings: Settings, model: Model) -> None:
-        self._settings, self._model = settings, model
+    def __init__(self, batches: Sequence[Batch], settings: Settings, model: Model, wall: float) -> None:
+        self._settings, self._model, self._wall = settings, model, wall
         self._schedule = Schedule(settings.first_tick, settings.retire_after)
         self._snapshots = Snapshots(model)
         self._rows: list[tuple[Batch, Tracked]] = []
@@ -30,6 +32,9 @@ class Update:
         for batch in batches:
             self._tick(batch)
         self.ticks = len(self._rows) - self.events
+        if settings.sections:
+            for batch in batches:
+                sections.group(batch, settings.sections)
         self.messages: list[Message] = []
         self.scores = np.empty((0, len(settings.rankings)))  # per forecast and ranking
         if self._rows:
@@ -40,8 +45,15 @@ class Update:
         counted = 0
         for offset, event in batch.events:
             thread = batch.threads[event.thread_id]
+            doubted = thread.overtaken >= DOUBT_AFTER
             if thread.add(event, self._model):
                 counted += 1
+                if thread.sequence < 0:
+                    batch.new_threads.append(event.thread_id)
+                if thread.overtaken >= DOUBT_AFTER and not doubted:
+                    batch.misdated.append(offset)
+                if event.other and self._settings.sections:
+                    sections.label(batch, thread, self._settings.sections, event.other)
                 thread.sequence = offset
                 if self._settings.conflate:
                     conflated[event.thread_id] = thread
@@ -81,10 +93,14 @@ class Update:
             if batch.partition.waiting_checks + len(batch.new_checks) < coverage.MOST_WAITING:
                 batch.new_checks += coverage.checks_of(headings[row], layout, numbers.quantiles[row])
         if self._settings.rules and self.events:
-            first = Moments._make(part[: self.events] for part in moments)
+            first = moments.take(np.arange(self.events))
             observed = np.array([heading.observed for heading in headings[: self.events]], dtype=float)
             marks = [thread.marks for _, thread in self._rows[: self.events]]
             for rule in self._settings.rules:
                 for row, details in rule.check(self._model, first, observed, marks):
-                    alert = messages.alert(rule.name, headings[row], details, values[row])
-                    self._rows[row][0].alerts.append((rule.name, Message(self.messages[row].key, alert)))
+                    batch = self._rows[row][0]
+                    if self._wall - headings[row].as_of > self._settings.max_alert_age:
+                        batch.dropped_alerts.append(rule.name)
+                    else:
+                        alert = messages.alert(rule.name, headings[row], details, values[row])
+                        batch.alerts.append((rule.name, Message(self.messages[row].key, alert)))

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
+from forecaster.model import duplicates
 from forecaster.model.base import Model
 from forecaster.monitoring import coverage
 from forecaster.monitoring.metrics import Metrics
@@ -43,11 +44,11 @@ class Worker:
         store: Store,
         now: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._settings, self._model, self._broker, self._store = settings, model, broker, store
+        self._settings, self.model, self._broker, self._store = settings, model, broker, store
         self._now = now
         self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
         self._codec, self._sink = Codec(model), Sink(broker)
-        self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model.id)
+        self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model)
         self.topic = self._ensure_topics()
         self._reporter = Reporter(self.metrics, store, self.topic, now)
         self.stopping = threading.Event()
@@ -56,16 +57,22 @@ class Worker:
         self._polled_at = self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
         self._busy = False
+        self._offered = model, self.metrics.learner.since
+        self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
 
     @property
     def stuck(self) -> bool:
         """An idle worker, or one that waits for a server, still goes round its loop."""
         return self._now() - self._polled_at > STUCK_AFTER
 
+    def offer(self, model: Model, since: float) -> None:
+        """From any thread: use this model from the next batch on."""
+        self._offered = model, since
+
     def prepare(self) -> None:
         """Compile before joining the group, where the pause could cost this worker its place."""
         self._store.connection.warn_of_eviction()
-        warm_up(self._model, self._settings.layout, self._settings.rules)
+        warm_up(self.model, self._settings.layout, self._settings.rules)
 
     def run(self) -> None:
         """Until `stopping` is set. Raises `InputError` where going on would give wrong counts."""
@@ -116,12 +123,13 @@ class Worker:
     def _process(self, assignment: Assignment, records: dict[int, list[Record]]) -> None:
         """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
         self._step_began = self._now()
+        features = self._switch()
         batches = self._read(assignment, records)
         if not batches:
             return
         self._load(batches)
         self._step("load")
-        update = Update(batches, self._settings, self._model)
+        update = Update(batches, self._settings, self.model, time.time())
         self._step("forecast")
         self._sink.publish(
             {
@@ -132,12 +140,24 @@ class Worker:
         )
         self._reporter.published(records)
         self._step("publish")
-        self._store.commit(batches, self._codec, self._settings.rankings, update.scores, self._settings.keep_retired)
+        self._store.commit(batches, self._settings, self._codec, update.scores)
         self._step("commit")
         if self._now() - self._offsets_at >= SAVE_EVERY:
             self._commit_offsets()
         self._reporter.committed(batches, update)
+        self._reporter.posts(batches, features, self.model)
         self._step("offsets")
+
+    def _switch(self) -> list[str]:
+        """Take any model that was offered, and say which features the posts are read for."""
+        model, since = self._offered
+        if model is not self.model:
+            self.model, self._codec = model, Codec(model)
+            self.metrics.learner.switched(model, since)
+        settings = self._settings
+        features = list(dict.fromkeys((*settings.features, *self.asked_features, *model.features)))
+        settings.decoder.keep([*features, *filter(None, [settings.sections])])
+        return features
 
     def _read(self, assignment: Assignment, records: dict[int, list[Record]]) -> list[Batch]:
         """A batch for each partition with records, something due, or a clock that has not been saved of late."""
@@ -147,9 +167,9 @@ class Worker:
             batch = Batch(partition, behind=lag is None or lag > 0)
             take_in(batch, records.get(partition.number, ()), self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)
-            partition.clock.wait(not batch.behind, now)
-            due = min(partition.next_tick, partition.next_check) <= partition.clock.now
-            self._busy |= due and partition.clock.now > -math.inf
+            partition.clock.wait(not batch.behind, now, wall + self._settings.max_skew)
+            due = partition.ticks_due or partition.checks_due
+            self._busy |= due
             if partition.number in records or due or now - partition.saved_at >= SAVE_EVERY:
                 partition.saved_at = now
                 self.metrics.lag.labels(partition.number).set(max(lag or 0, 0))
@@ -168,6 +188,21 @@ class Worker:
         states = self._store.load([(batch.partition, ids) for batch, ids in wanted])
         for (batch, ids), packed in zip(wanted, states, strict=True):
             batch.threads = dict(zip(ids, map(self._codec.unpack, packed), strict=True))
+        self._load_buckets(batches)
+
+    def _load_buckets(self, batches: Sequence[Batch]) -> None:
+        """A long thread keeps most ids beside its state, and only those that could match are read."""
+        wanted, threads = [], []
+        for batch in batches:
+            ids: dict[str, list[str]] = {name: [] for name, thread in batch.threads.items() if thread.bucketed}
+            for _, event in batch.events if ids else ():
+                if event.event_id is not None and event.thread_id in ids:
+                    ids[event.thread_id].append(event.event_id)
+            for name in filter(ids.get, ids):
+                threads.append(batch.threads[name])
+                wanted.append((batch.partition, name, list(duplicates.wanted(threads[-1].bucketed, ids[name]))))
+        for thread, buckets in zip(threads, self._store.load_buckets(wanted), strict=True):
+            thread.buckets = buckets
 
     def _commit_offsets(self, *, wait: bool = False) -> None:
         """Kafka's offsets only serve lag tools, so failing to write them stops nothing."""

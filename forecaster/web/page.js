@@ -83,6 +83,28 @@ function chart({ history, forecast }) {
     `and between ${low} and ${high} with 95% probability.`;
 }
 
+function describeModels({ in_use: model, learner }) {
+  const features = model.features.length ? ` Features: ${model.features.join(", ")}.` : "";
+  const source = learner && !model.threads && !learner.candidates.adopted ? "It has not seen this site." : model.about;
+  byId("model").textContent = `Model ${model.id}, in use for ${span(Math.round(model.age))}. ${source}${features}`;
+  if (!learner) return (byId("learner").textContent = "It is pinned by --model, so nothing is learned.");
+  const { adopted = 0, refused = 0 } = learner.candidates;
+  const opening = { adopted: "The last was adopted", refused: "The last was refused", waiting: "The next must wait" };
+  byId("learner").textContent = `${learner.running ? "A learner" : "No learner"} is running. The sample holds ` +
+    `${amount(learner.sampled)} threads. Candidates: ${adopted} adopted, ${refused} refused.` +
+    (learner.last ? ` ${opening[learner.last.outcome]}: ${learner.last.reason}.` : "");
+}
+
+function offerSections(names) {
+  const menu = byId("section");
+  menu.hidden = names === null;
+  const wanted = [...new Set([...(names ?? []), menu.value])].filter(Boolean);
+  if (menu.content === JSON.stringify(wanted)) return;
+  menu.content = JSON.stringify(wanted);
+  const options = wanted.map((name) => new Option(name, name, false, name === menu.value));
+  menu.replaceChildren(new Option("all sections", ""), ...options);
+}
+
 let latest = 0;
 
 async function refresh() {
@@ -90,12 +112,14 @@ async function refresh() {
   const status = byId("status");
   try {
     const menu = byId("horizon");
-    const overview = await get("page/overview", menu.value ? { horizon: menu.value } : {});
+    const overview = await get("page/overview", ["horizon", "section"].map((id) => [id, byId(id).value]).filter(([, value]) => value));
     const shown = chosen() ?? overview.top.threads[0]?.thread_id;
     const detail = shown === undefined ? null : await get("page/chart", { thread: shown }).catch((error) => error);
     if (request !== latest) return;
 
     if (!menu.length) menu.append(...overview.horizons.map(([name, seconds]) => new Option(`next ${span(seconds)}`, name)));
+    offerSections(overview.sections);
+    describeModels(overview.models);
     const threads = overview.top.threads.map((one) => [one.thread_id, amount(one.observed), amount(one.score)]);
     fill("threads", threads, shown, "No live threads.");
     const when = (alert) => new Date(1000 * alert.as_of).toISOString().slice(0, 16).replace("T", " ");
@@ -104,7 +128,7 @@ async function refresh() {
     byId("chart").replaceChildren();
     byId("title").textContent = detail ? `Thread ${shown}` : "No thread yet";
     byId("summary").textContent = detail instanceof Error ? detail.message : detail ? chart(detail) : "";
-    Object.assign(status, { className: "", textContent: `Live, model ${overview.model}` });
+    Object.assign(status, { className: "", textContent: "Live" });
   } catch (error) {
     Object.assign(status, { className: "trouble", textContent: `Not up to date: ${error.message}` });
   }
@@ -114,7 +138,7 @@ byId("find").addEventListener("submit", (event) => {
   event.preventDefault();
   location.hash = byId("wanted").value ? linkTo(byId("wanted").value) : "";
 });
-byId("horizon").addEventListener("change", refresh);
+for (const id of ["horizon", "section"]) byId(id).addEventListener("change", refresh);
 addEventListener("hashchange", refresh);
 (async function loop() {
   await refresh();

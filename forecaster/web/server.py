@@ -81,6 +81,10 @@ class _Handler(BaseHTTPRequestHandler):
             return 200, kind, Path(__file__).with_name(name).read_bytes()
         if path == "/top":
             return 200, JSON, views.top(query)
+        if path == "/model":
+            return 200, JSON, views.model(query)
+        if path == "/models":
+            return 200, JSON, views.models(query)
         if path.startswith("/threads/"):
             return 200, JSON, views.thread(unquote(path.removeprefix("/threads/")), query)
         if path == "/page/overview":

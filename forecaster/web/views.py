@@ -2,7 +2,9 @@
 
 import math
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import orjson
@@ -12,9 +14,14 @@ from forecaster.errors import InputError
 from forecaster.messages import Layout
 from forecaster.model.base import Model
 from forecaster.model.forecast import Snapshots, forecast
+from forecaster.model.learned.site import successor
+from forecaster.model.modelfile import model_text, parse_model
+from forecaster.stream.redis.registry import Registry
 from forecaster.stream.redis.state import Codec, Tracked
-from forecaster.stream.redis.store import UNBOUNDED, Store
+from forecaster.stream.redis.store import Store
 from forecaster.stream.settings import Settings, ranking
+from forecaster.stream.worker import Worker
+from forecaster.web.ranking import current_top
 
 MOST_THREADS, MOST_ASKED, PAGE_ROWS, PAGE_ALERTS = 1000, 16, 18, 6
 CHART_HORIZONS = (86400 * np.linspace(0, 1, 13)[1:] ** 2).round().tolist()
@@ -26,28 +33,49 @@ class NotFound(Exception):
 
 
 class Views:
-    def __init__(self, settings: Settings, model: Model, store: Store, partitions: int) -> None:
-        self._settings, self._model, self._store, self._partitions = settings, model, store, partitions
-        self._codec = Codec(model)
+    def __init__(self, settings: Settings, store: Store, worker: Worker) -> None:
+        self._settings, self._store, self._worker = settings, store, worker
+        self._partitions, self._registry = worker.topic.partitions, Registry(store)
+        self._copy: Model | None = None
         self._tables = threading.Lock()  # a model builds its tables as they are needed
 
     def top(self, query: Query) -> bytes:
-        _allow(query, "horizon", "by", "n")
+        _allow(query, "horizon", "by", "n", "section")
         horizon = parse_horizon(query["horizon"]) if "horizon" in query else self._settings.layout.horizons[0]
         by = query.get("by", "mean")
-        name = ranking(horizon, None if by == "mean" else _probability(by))
-        if name not in self._settings.rankings:
+        quantile = None if by == "mean" else _probability(by)
+        if (name := ranking(horizon, quantile)) not in self._settings.rankings:
             raise InputError(f"no ranking {name} is kept, only {', '.join(self._settings.rankings)}")
         count = query.get("n", "10")
         if not (count.isdecimal() and len(count) < 9 and 0 < int(count) <= MOST_THREADS):
             raise InputError(f"n must be a whole number from 1 to {MOST_THREADS}")
-        entries = self._store.top(self._partitions, name, int(count))
-        states = map(self._codec.unpack, self._store.peek([entry[:2] for entry in entries]))
-        threads = [
-            {"thread_id": thread_id, "score": score if score < UNBOUNDED else None, "observed": thread.observed}
-            for (_, thread_id, score), thread in zip(entries, states, strict=True)
-        ]
+        if "section" in query and not self._settings.sections:
+            raise InputError("there are no rankings by section; name a field with --sections")
+        with self._model() as model:
+            threads = current_top(
+                self._store, self._partitions, model, horizon, quantile, query.get("section"), int(count)
+            )
         return orjson.dumps({"horizon": horizon, "by": by, "threads": threads})
+
+    def model(self, query: Query) -> bytes:
+        """The file of the model in use, or of one that is kept."""
+        _allow(query, "id")
+        model = self._worker.model
+        text = model_text(model) if query.get("id", model.id) == model.id else self._registry.model(query["id"])
+        if text is None:
+            raise NotFound("no such model is kept; /models lists them")
+        return text
+
+    def models(self, query: Query) -> bytes:
+        _allow(query)
+        model, metrics, status = self._worker.model, self._worker.metrics.learner, self._registry.status()
+        in_use = {"id": model.id, "age": time.time() - metrics.since, "features": model.features}
+        learner = None
+        if view := metrics.view:
+            verdict = view.verdict and vars(view.verdict)
+            learner = {"running": view.running, "sampled": view.sampled, "candidates": view.candidates, "last": verdict}
+        in_use |= vars(model.provenance)
+        return orjson.dumps({"in_use": in_use, "learner": learner, "kept": status.models})
 
     def thread(self, thread_id: str, query: Query) -> bytes:
         _allow(query, "horizons", "intervals")
@@ -58,15 +86,16 @@ class Views:
             intervals = tuple(map(_probability, query["intervals"].split(",")))
         if max(len(horizons), len(intervals)) > MOST_ASKED:
             raise InputError(f"ask for at most {MOST_ASKED} horizons and {MOST_ASKED} intervals at once")
-        return self._forecast(thread_id, *self._find(thread_id), Layout(horizons, intervals))
+        return self._forecast(thread_id, Layout(horizons, intervals))[1]
 
     def overview(self, query: Query) -> bytes:
         """For the page alone: the threads expected to grow most, and the latest alerts."""
-        _allow(query, "horizon")
+        _allow(query, "horizon", "section")
         alerts = sorted(map(orjson.loads, self._store.alerts(self._partitions)), key=lambda alert: -alert["as_of"])
         return orjson.dumps(
             {
-                "model": self._model.id,
+                "models": orjson.Fragment(self.models({})),
+                "sections": self._store.sections(self._partitions) if self._settings.sections else None,
                 "horizons": [[format_duration(horizon), horizon] for horizon in self._settings.layout.horizons],
                 "top": orjson.Fragment(self.top({**query, "n": str(PAGE_ROWS)})),
                 "alerts": alerts[:PAGE_ALERTS],
@@ -75,27 +104,32 @@ class Views:
 
     def chart(self, query: Query) -> bytes:
         """For the page alone: a thread's running count by age, and its forecast along a path of horizons."""
-        thread_id = query.get("thread", "")
-        thread, now = self._find(thread_id)
+        thread, fan = self._forecast(query.get("thread", ""), Layout(CHART_HORIZONS, (0.5, 0.8, 0.95)))
         comments = thread.comments()
         history = np.column_stack([comments[:, 0], comments[:, 2].cumsum()]).tolist()
-        fan = self._forecast(thread_id, thread, now, Layout(CHART_HORIZONS, (0.5, 0.8, 0.95)))
         return orjson.dumps({"history": history, "forecast": orjson.Fragment(fan)})
 
-    def _find(self, thread_id: str) -> tuple[Tracked, float]:
-        """The thread and its partition's time. Producers choose the partition, so all are asked."""
+    def _forecast(self, thread_id: str, layout: Layout) -> tuple[Tracked, bytes]:
+        """As of its partition's time. Producers choose the partition, so all are asked."""
         states = self._store.peek([(number, thread_id) for number in range(self._partitions)])
-        for number, packed in enumerate(states):
+        clocks = self._store.clocks(self._partitions)
+        for packed, now in zip(states, clocks, strict=True):
             if packed is not None:
-                return self._codec.unpack(packed), self._store.clock(number)
+                with self._model() as model:
+                    thread, snapshots = Codec(model).unpack(packed), Snapshots(model)
+                    snapshots.add(thread, thread.heading(thread_id, max(now, thread.newest), "request"))
+                    numbers = forecast(model, snapshots.moments(), layout.horizons, layout.probabilities)
+                return thread, layout.render(model.id, snapshots.headings, *numbers)[0]
         raise NotFound("no such thread, or its state has expired")
 
-    def _forecast(self, thread_id: str, thread: Tracked, now: float, layout: Layout) -> bytes:
-        snapshots = Snapshots(self._model)
-        snapshots.add(thread, thread.heading(thread_id, max(now, thread.newest), "request"))
+    @contextmanager
+    def _model(self) -> Iterator[Model]:
+        """A copy of the worker's, so that requests never hold a lock that the stream needs."""
         with self._tables:
-            numbers = forecast(self._model, snapshots.moments(), layout.horizons, layout.probabilities)
-        return layout.render(self._model.id, snapshots.headings, *numbers)[0]
+            model = self._worker.model
+            if self._copy is None or self._copy.id != model.id:
+                self._copy = successor(self._copy, parse_model(model_text(model)))
+            yield self._copy
 
 
 def _allow(query: Query, *names: str) -> None:

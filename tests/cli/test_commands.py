@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 from forecaster.cli import build_parser, main
 from forecaster.events import Event
 from forecaster.stream.embedded import HOST, free_port
-from tests.rig import FORECASTER, run, thread, write_events
+from tests.rig import FORECASTER, T0, run, thread, write_events
+from tests.sites import site
 
 CASES = json.loads((Path(__file__).parents[1] / "theory" / "cases.json").read_text())
 
@@ -66,6 +68,26 @@ def test_simulate_fit_and_backtest_work_together(tmp_path, printed, fixed_model,
     assert "pinball" in printed("backtest", events, "--model", "default")
 
 
+def test_features_and_learning_work_from_files(tmp_path, printed):
+    def post(rng):
+        large = rng.random() < 0.5
+        return {"section": "large" if large else "small"}, 3 if large else 0.3
+
+    events = write_events(tmp_path / "events.jsonl", site(120, 1, start=T0, shape=8, post=post))
+    options = "--features", "section", "--max-age", "24h"
+    assert re.search(
+        r"section +category +0 +2 +\d+\.\d%", printed("fit", events, "--out", tmp_path / "m.json", *options)
+    )
+    results = json.loads(printed("backtest", events, "--learn", "--json", "--age", "0", *options))
+    assert (results["features"][0]["name"], results["features"][0]["gain"] > 0.2, results["fits"] > 1) == (
+        "section",
+        True,
+        True,
+    )
+    lines = printed("predict", events, "--model", tmp_path / "m.json", "--age", "0").splitlines()
+    assert len({round(json.loads(line)["horizons"][2]["mean"]) // 20 > 0 for line in lines}) == 2
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -74,6 +96,11 @@ def test_simulate_fit_and_backtest_work_together(tmp_path, printed, fixed_model,
         ("predict {events} --model {events}", "model file"),
         ("predict {events}.missing", "missing"),
         ("fit {events} --out {events}.json", "too little data"),
+        ("fit {events} --out {events}.json --features author", "no post has a value for the feature author"),
+        ("predict {events} --features author", "need --learn"),
+        ("predict {events} --learn --features ts", "other than thread_id"),
+        ("learn --redis redis://{nobody}", "cannot use Redis at {nobody}"),
+        ("serve --brokers {nobody} --redis {redis} --model default --features author", "does not know the feature"),
         ("serve --redis {redis}", "--brokers"),
         ("serve --brokers {nobody} --redis redis://{nobody}", "cannot use Redis at {nobody}"),
         ("serve --brokers {nobody} --redis {redis}", "cannot use Kafka at {nobody}"),

@@ -5,37 +5,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from forecaster.backtest.evaluation import evaluate, randomised_pit, split
+from forecaster.backtest.evaluation import evaluate, split
+from forecaster.backtest.walk_forward import randomised_pit
 from forecaster.errors import InputError
 from forecaster.events import Event
-from forecaster.learning.activity import estimate_activity
+from forecaster.learning.description import limits
 from forecaster.learning.examples import draw_examples
 from forecaster.learning.fit import fit
 from forecaster.learning.loss import log_loss, probability
-from forecaster.model.corpus import gather
+from forecaster.model.forecast import forecast
+from forecaster.model.gather import gather
 from forecaster.model.learned.calibration import OUTPUTS
 from forecaster.model.learned.site import Expectation
-from forecaster.theory import Exponential, Hawkes, Shaped
-
-DAY = 86400.0
-MASS, MASS_SHAPE, XI, REPLY_LAG, BACKGROUND_LAG = 8.0, 1.5, 0.6, 900.0, 7200.0
-
-
-def site(threads, seed, days=10):
-    """Threads whose masses vary as a Gamma. The record stops while the last ones still run."""
-    rng, events = np.random.default_rng(seed), []
-    for number, start in enumerate(np.sort(rng.uniform(0, days * DAY, threads)).tolist()):
-        background = Shaped(Exponential(1 / BACKGROUND_LAG), rng.gamma(MASS_SHAPE, MASS / MASS_SHAPE))
-        process = Hawkes(background, Exponential(1 / REPLY_LAG), XI)
-        name, (times, parents) = str(number), process.simulate(min(DAY, days * DAY - start), seed=rng)
-        events.append(Event(name, start, name))
-        events += [Event(name, start + t, None, name if p < 0 else "c") for t, p in zip(times, parents, strict=True)]
-    return events
-
-
-@pytest.fixture(scope="module")
-def fitted():
-    return fit(gather(site(2500, 1)).cut(DAY))
+from forecaster.model.predict import always, snapshots_at
+from tests.sites import BACKGROUND_LAG, DAY, HOUR, MASS, MASS_SHAPE, REPLY_LAG, XI, forecasts, site
 
 
 def test_fit_recovers_known_parameters(fitted):
@@ -58,7 +41,11 @@ def test_randomised_pit_is_uniform_on_new_threads_and_not_for_a_wrong_model(fitt
     threads = np.flatnonzero(test.watched >= DAY)
     ages = np.full(len(threads), age)
     new = test.outcomes(threads, ages, horizon)
-    right, wrong = (randomised_pit(each, test, threads, ages, horizon, new) for each in (fitted, model))
+    luck = np.random.default_rng(0).random((len(new), 1))
+    right, wrong = (
+        randomised_pit(each, next(snapshots_at(each, test, threads, ages))[1], [horizon], new[:, None], luck)[:, 0]
+        for each in (fitted, model)
+    )
     assert stats.kstest(right, "uniform").pvalue > 0.001 > stats.kstest(wrong, "uniform").pvalue
 
 
@@ -67,7 +54,7 @@ def test_small_site_with_minute_times_and_no_parents_fits_the_same_twice_and_is_
     train, test = split(gather(events).cut(DAY), 0.16)
     first, second = fit(train), fit(train)
     assert first.id == second.id
-    cells = evaluate(first, train, test, [900.0, 3600.0], [3600.0, 21600.0], [0.95])["cells"]
+    cells = evaluate(always(first), train, test, [900.0, 3600.0], [3600.0, 21600.0], [0.95])[0]["cells"]
     assert np.mean([cell["coverage"]["0.95"] for cell in cells]) > 0.93
     json.dumps(cells, allow_nan=False)
 
@@ -77,12 +64,43 @@ def test_too_little_data_is_said_so():
         fit(gather(site(20, 4)))
 
 
-def test_daily_rhythm_is_found_where_there_is_one(rng):
-    times = rng.uniform(0, 20 * DAY, 20000)
-    times = times[rng.random(len(times)) < (1 + 0.8 * np.cos(2 * np.pi * (times / DAY - 0.75))) / 1.8]
-    activity = estimate_activity(gather(Event(str(time), time) for time in times.tolist()))
-    assert abs(activity.argmax() / len(activity) - 0.75) < 0.03
-    assert activity.max() == pytest.approx(1.8, 0.1)
+def test_intervals_hold_on_the_busiest_threads_of_a_site_grown_busier_since_a_small_fit():
+    model = fit(gather(site(100, 5, shape=3)).cut(DAY))
+    later = gather(site(1000, 6, mass=15, shape=0.5, pace=1.3))
+    for age, horizon in ((900, HOUR), (HOUR, 6 * HOUR), (4 * HOUR, 6 * HOUR)):
+        mean, bounds, new = forecasts(model, later, age, horizon)
+        busiest = np.argsort(np.where(np.isnan(new), 0, mean))[-50:]
+        assert np.mean((new < bounds[:, 0]) | (new > bounds[:, 1]), where=np.isin(np.arange(1000), busiest)) <= 0.14
+
+
+def test_site_whose_threads_grow_without_bound_is_covered_or_said_to_be_beyond_the_model(fitted):
+    shape = {"mass": 3, "xi": 1.25, "pace": 8}
+    model = fit(gather(site(400, 7, **shape)).cut(DAY))
+    _, bounds, new = forecasts(model, gather(site(1000, 8, **shape)).cut(DAY), HOUR, 20 * HOUR)
+    assert np.mean(new > bounds[:, 1], where=~np.isnan(new)) <= 0.05
+    assert "beyond the model" in limits(model)[0]
+    assert limits(fitted) == []
+
+
+def test_threads_older_than_the_stream_are_forecast_without_bias():
+    shape = {"pace": 6, "life": 10 * DAY, "days": 40}
+    model, events = fit(gather(site(1200, 9, **shape))), site(4000, 10, **shape)
+    expected = actual = 0
+    for joined in np.arange(10, 38, 2) * DAY:
+        seen = gather(event for event in events if joined <= event.ts <= joined + DAY + 6 * HOUR)
+        old = seen.select((seen.posted == 0) & (seen.start <= joined + DAY))
+        threads, ages = np.arange(len(old)), joined + DAY - old.start
+        [(_, moments, _)] = snapshots_at(model, old, threads, ages)
+        expected += forecast(model, moments, [6 * HOUR], [0.5]).mean.sum()
+        actual += (old.sizes - old.counts(threads, ages)).sum()
+    assert 0.7 < expected / actual < 1.4
+
+
+def test_stream_that_carries_no_posts_is_learned_from_its_first_comments():
+    train, test = (gather(event for event in site(800, seed) if event.parent_id).cut(DAY) for seed in (11, 12))
+    mean, bounds, new = forecasts(fit(train), test, 0, 6 * HOUR)
+    assert mean[new >= 0].sum() == pytest.approx(np.nansum(new), 0.15)
+    assert np.mean((new < bounds[:, 0]) | (new > bounds[:, 1])) < 0.06
 
 
 @pytest.mark.parametrize(("mean", "square", "shape"), [(0.3, 0.9, 0.5), (12, 40, 3), (50, 50, 300)])
@@ -96,7 +114,7 @@ def test_training_law_has_the_scenarios_own_mean_and_variance(mean, square, shap
 
 
 def test_training_gradient_matches_finite_differences(model, corpus, rng):
-    examples = draw_examples(corpus, Expectation(model.classes), rng)
+    [examples] = draw_examples(corpus, Expectation(model.classes), lambda *_: np.empty((0, 0)), 10, DAY, rng)
     rows = rng.integers(len(examples.thread), size=200)
     outputs, step = rng.normal(0, 0.2, (200, OUTPUTS)), rng.normal(0, 1e-5, (200, OUTPUTS))
     change = log_loss(outputs + step, examples, rows)[0] - log_loss(outputs - step, examples, rows)[0]

@@ -7,11 +7,11 @@ import pytest
 from forecaster.errors import InputError
 from forecaster.model.base import Moments
 from forecaster.model.forecast import forecast
-from forecaster.model.modelfile import DEFAULT, load_model, save_model
+from forecaster.model.modelfile import DEFAULT, load_model, model_text, parse_model, save_model
 
 
 def test_saved_model_opens_as_the_same_model(model, tmp_path):
-    save_model(model, tmp_path / "model.json", "about")
+    save_model(model, tmp_path / "model.json")
     assert load_model(tmp_path / "model.json").id == model.id
     assert [path.name for path in tmp_path.iterdir()] == ["model.json"]
 
@@ -19,12 +19,14 @@ def test_saved_model_opens_as_the_same_model(model, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda content: content.update(version=2), "version 2"),
+        (lambda content: content.update(version=3), "version 3"),
         (lambda content: content.pop("classes"), "classes.share is missing"),
         (lambda content: content["classes"]["kernels"].pop(), "classes.kernels must be"),
         (lambda content: content["classes"]["edges"].reverse(), "classes.edges must be ascending"),
         (lambda content: content["classes"]["mass"].__setitem__(0, -1), "classes.mass must be positive"),
-        (lambda content: content["calibration"]["hidden"].pop(), "calibration.hidden must be"),
+        (lambda content: content["networks"][0]["hidden"].pop(), r"networks\[0\].hidden must be"),
+        (lambda content: content["networks"][0].update(trusted=[[999, 1]]), "names an input past"),
+        (lambda content: content["effects"].update(features=[{"keys": [1]}]), r"features\[0\].kind is missing"),
     ],
 )
 def test_damaged_model_is_refused_by_field(tmp_path, damage, cause):
@@ -41,3 +43,8 @@ def test_version_1_file_keeps_giving_the_forecasts_it_gave_when_written():
     result = forecast(model, Moments(running, start, age), [3600.0, 604800.0], [0.5, 0.975])
     assert result.mean[0] == pytest.approx([2.6767, 36.8582], 1e-4)
     assert result.quantiles[0].tolist() == [[0, 29], [0, 389]]
+
+
+def test_model_of_any_kind_keeps_its_id_through_its_text(fitted, fixed_model):
+    for model in (fitted, load_model(fixed_model), load_model(Path(__file__).with_name("version1.json"))):
+        assert parse_model(model_text(model)).id == model.id

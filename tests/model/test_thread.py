@@ -5,11 +5,12 @@ import pytest
 
 from forecaster.events import Event
 from forecaster.messages import Heading
-from forecaster.model import ages
-from forecaster.model.corpus import gather
+from forecaster.model import ages, duplicates
 from forecaster.model.fixed import FixedModel
 from forecaster.model.forecast import Snapshots, forecast
-from forecaster.model.thread import FIRST_COMMENT, POST, REMEMBERED_IDS, THREAD_TS, Thread
+from forecaster.model.gather import gather
+from forecaster.model.thread import FIRST_COMMENT, POST, THREAD_TS, Thread
+from forecaster.stream.redis.state import Codec
 
 POSTED = Event("a", 100.0, "a")
 
@@ -50,11 +51,64 @@ def test_start_comes_from_the_post_else_thread_ts_else_the_earliest_comment(mode
         assert (corpus.start[0], corpus.posted[0]) == (start[0], start[1] != FIRST_COMMENT)
 
 
-def test_duplicate_is_recognised_within_the_window_and_not_beyond(model):
-    events = comments(range(100, 101 + REMEMBERED_IDS))
-    thread = folded(model, events)
-    assert not thread.add(events[1], model)
-    assert thread.add(events[0], model)
+def test_duplicate_is_recognised_at_any_distance_from_the_buckets_that_are_asked_for(rng):
+    stored, count, seen = {}, 0, set()
+    for _ in range(60):
+        batch = [f"c{number}" for number in rng.integers(20_000, size=rng.integers(1, 900))]
+        loaded = {number: stored.get(number, b"") for number in duplicates.wanted(count, batch)}
+        for name in batch:
+            new = duplicates.add(loaded, count, name)
+            assert new == (name not in seen)
+            count += new
+            seen.add(name)
+        stored |= loaded
+    assert sum(map(len, stored.values())) == count * duplicates.HASH_BYTES
+    assert max(map(len, stored.values())) < 4 * duplicates.PER_BUCKET * duplicates.HASH_BYTES
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_order_with_repeats_and_restarts_comes_near_the_forecast_in_order(model, fitted, seed):
+    rng, model = np.random.default_rng(seed), fitted if seed % 2 else model
+    size, codec = int(np.exp(rng.uniform(np.log(250), np.log(2500)))), Codec(model)
+    times = 100 + rng.lognormal(rng.uniform(7, 10), rng.uniform(0.4, 1.5), size)
+    bursts = times[:3, None] + rng.exponential(300, (3, size // 20))
+    times = np.sort(np.append(times, bursts))[: int(size * rng.uniform(0.97, 1.15))]
+    events = [POSTED, *(event._replace(parent_id=None) if seed % 3 == 0 else event for event in comments(times))]
+    in_order, (first, last) = folded(model, events), np.sort(rng.integers(len(events), size=2))
+    jittered = np.argsort(np.arange(len(events)) + rng.normal(0, 20, len(events)))
+    for order in (
+        [events[index] for index in rng.permutation(len(events))],
+        [events[index] for index in jittered],
+        events[::-1],
+        events[:first] + events[last:] + events[first:last],
+        events[-1:] + events[:-1],
+    ):
+        thread = codec.unpack(None)
+        for index, event in enumerate(order):
+            thread.add(event, model)
+            if rng.random() < 0.05:
+                assert not thread.add(order[rng.integers(index + 1)], model)
+                buckets, thread = thread.buckets, codec.unpack(codec.pack(thread))
+                thread.buckets = buckets
+        assert thread.observed == len(times)
+        if thread.newest == in_order.newest:
+            assert expected(model, thread) == pytest.approx(expected(model, in_order), 0.1)
+        else:  # a last comment that comes first, and lies far after all the others, cannot be told from a misdated one
+            assert order[0] is events[-1]
+            assert times[-1] - times[-2] > ages.FAR_SECONDS
+
+
+def test_comment_dated_far_ahead_of_those_that_follow_is_counted_and_doubted_until_they_reach_it(model):
+    events = comments(range(130, 15_000, 30))
+    skewed = [*events[:10], events[10]._replace(ts=events[10].ts + 10_800), *events[11:]]
+    for count in (20, len(events)):
+        right, wrong = (folded(model, [POSTED, *some[:count]]) for some in (events, skewed))
+        assert (wrong.observed, wrong.newest, wrong.comments()[:, 2].sum()) == (
+            count,
+            right.newest,
+            count - (count == 20),
+        )
+        assert expected(model, wrong) == pytest.approx(expected(model, right), 0.15)
 
 
 def test_million_comments_keep_a_true_count_a_bounded_record_and_a_sane_forecast(model):

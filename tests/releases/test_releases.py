@@ -85,7 +85,9 @@ def test_worker_resumes_from_the_stored_state_and_offers_all_that_it_did(release
         assert len(recorded) == sum(one["trigger"] == "event" for one in forecasts)
         assert [one for one in recorded if not same(one, today[one["thread_id"], one["sequence"], one["as_of"]])] == []
         quiet = {one["thread_id"] for one in release.published["forecasts"]} - {event["thread_id"] for event in after}
-        assert set() < quiet <= {one["thread_id"] for one in forecasts}  # their timers were kept
+        until(
+            lambda: set() < quiet <= {one["thread_id"] for one in deployment.messages("forecasts")}
+        )  # by their timers
 
         topics = map(deployment.records, ("forecasts", "alerts", "comments-dead-letter"))
         for part, found in surface.running(worker.address, deployment.redis, *topics).items():

@@ -1,4 +1,5 @@
 import json
+import time
 from importlib.resources import files
 
 import jsonschema
@@ -7,8 +8,9 @@ from referencing import Registry, Resource
 
 from forecaster.backtest.evaluation import evaluate
 from forecaster.events import Event, encode
-from forecaster.model.corpus import gather
+from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
+from forecaster.model.predict import always
 from forecaster.model.simulate import simulate
 from tests.rig import T0, thread, until
 
@@ -73,7 +75,7 @@ def test_live_calibration_agrees_with_the_backtest(rig, fixed_model):
     worker = rig.worker("--model", fixed_model, "--horizons", "1h", "--score-sample", 1)
     corpus = gather(events)
     corpus = corpus.select(corpus.posted.nonzero()[0])
-    [cell] = evaluate(model, corpus, corpus, [], [3600.0], [0.5, 0.8, 0.95])["cells"]
+    [cell] = evaluate(always(model), corpus, corpus, [], [3600.0], [0.5, 0.8, 0.95])[0]["cells"]
     until(lambda: worker.metric("scored_forecasts_total", horizon="1h") == cell["forecasts"])
     for level, coverage in cell["coverage"].items():
         inside = worker.metric("interval_outcomes_total", horizon="1h", interval=level, outcome="inside")
@@ -81,3 +83,11 @@ def test_live_calibration_agrees_with_the_backtest(rig, fixed_model):
     assert worker.metric("pinball_loss_total", horizon="1h") / cell["forecasts"] == pytest.approx(
         cell["pinball_log"], 0.3
     )
+
+
+def test_alerts_older_than_the_limit_are_dropped_and_counted(rig, rules):
+    rig.send(thread("over", range(1, 100)) + thread("now", range(1, 100), time.time() - 200))
+    worker = rig.worker("--alerts", rules, "--max-alert-age", "1h")
+    until(lambda: worker.metric("events_total", outcome="counted") == 200)
+    assert [alert["thread_id"] for alert in alerts(rig)] == ["now", "now"]
+    assert [worker.metric("alerts_dropped_total", rule=rule) for rule in ("big", "surge")] == [1, 1]

@@ -215,13 +215,13 @@ def test_restart_with_a_new_model_and_horizons_keeps_live_threads(make_rig, fixe
 @pytest.mark.parametrize("part", ["meta", "thread"])
 def test_state_of_a_newer_version_is_refused_and_left_alone(rig, part):
     if part == "meta":
-        rig.redis.hset(rig.key("meta"), "version", 2)
-    rig.redis.set(rig.key("thread:a"), b"\x02 from a later release")
+        rig.redis.hset(rig.key("meta"), "version", 3)
+    rig.redis.set(rig.key("thread:a"), b"\x03 from a later release")
     rig.send(EVENTS)
     error = rig.worker().failure()
     assert isinstance(error, InputError)
-    assert "version 2" in str(error)
-    assert rig.states() == {"a": b"\x02 from a later release"}
+    assert "version 3" in str(error)
+    assert rig.states() == {"a": b"\x03 from a later release"}
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from kafka import TopicPartition
 
 from forecaster.events import Event, encode
 from forecaster.messages import Layout
-from forecaster.model.corpus import gather
+from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
-from forecaster.model.predict import predict
+from forecaster.model.predict import always, predict
 from forecaster.model.simulate import simulate
 from tests.rig import FORECASTER, T0, run, thread, until, write_events
 
@@ -41,7 +41,7 @@ def test_streamed_forecasts_equal_predicts_for_events_and_ticks(rig, tmp_path, k
     layout = Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95])
     for message in rig.forecasts():
         corpus = gather(event for event in events if event.thread_id == message["thread_id"])
-        [offline] = predict(model, corpus, layout, [message["age"]])
+        [offline] = predict(always(model), corpus, layout, [message["age"]])
         assert comparable(json.loads(offline)) == comparable(message)
 
 

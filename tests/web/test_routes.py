@@ -6,30 +6,68 @@ import pytest
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import HOST
-from tests.rig import thread, until
+from forecaster.stream.sections import MOST_SECTIONS
+from tests.rig import T0, thread, until
 
 ODD_ID = "<b>é/?#%{x} \n"
 
 
-def test_either_of_two_workers_ranks_all_partitions_as_the_published_forecasts_do(make_rig):
+def test_either_of_two_workers_ranks_all_partitions_by_forecasts_made_at_the_time_of_asking(make_rig):
     rig = make_rig(partitions=4)
-    workers = [rig.process("--first-tick", "1h") for _ in range(2)]
+    workers = [rig.process("--first-tick", "1d") for _ in range(2)]
     until(lambda: all(len(worker.values("live_threads")) == 2 for worker in workers))
-    events = simulate(load_model(), 60, 8, 7200, 7200)
+    events = simulate(load_model(), 160, 8, 7200, 7200)
     rig.send(events)
     rig.wait_for(len(events))
+    until(lambda: max(rig.store.clocks(4, "complete")) == events[-1].ts)
 
-    def agree(query, score):
-        scores = {name: score(one["horizons"][1]) - one["observed"] for name, one in rig.newest().items()}
-        answers = [worker.json(f"/top?horizon=6h&n=20&{query}")["threads"] for worker in workers]
-        return all(
-            [entry["score"] for entry in answer] == pytest.approx(sorted(scores.values())[:-21:-1])
-            and all(entry["score"] == pytest.approx(scores[entry["thread_id"]]) for entry in answer)
+    def agree(by, score):
+        fresh = [workers[0].json(f"/threads/{name}?horizons=6h&intervals=0.8") for name in rig.counts()]
+        scores = {one["thread_id"]: score(one["horizons"][0]) - one["observed"] for one in fresh}
+        answers = [worker.json(f"/top?horizon=6h&n=20&by={by}")["threads"] for worker in workers]
+        return all(  # the clocks go on between the requests
+            [entry["score"] for entry in answer] == pytest.approx(sorted(scores.values())[:-21:-1], 0.03)
+            and all(entry["score"] == pytest.approx(scores[entry["thread_id"]], 0.03) for entry in answer)
             for answer in answers
         )
 
-    until(lambda: agree("by=mean", lambda horizon: horizon["mean"]))  # ticks may still be going out
-    until(lambda: agree("by=0.9", lambda horizon: horizon["intervals"]["0.8"][1]))
+    until(lambda: agree("mean", lambda horizon: horizon["mean"]))
+    until(lambda: agree("0.9", lambda horizon: horizon["intervals"]["0.8"][1]))
+
+
+def test_top_passes_over_many_threads_that_have_gone_quiet_since_their_last_forecast(rig):
+    worker = rig.process("--first-tick", "1d", "--conflate")
+    events = [event for number in range(130) for event in thread(f"over{number}", range(20, 500, 20))]
+    rig.send(events + thread("rising", range(60, 600, 60), T0 + 20_000))
+    rig.wait_for(len(events) + 10)
+    assert min(rig.scores(), key=rig.scores().get) == "rising"
+    until(lambda: worker.json("/top?n=1")["threads"][0]["thread_id"] == "rising")
+
+
+def test_rankings_by_section_have_a_limit_and_end_with_their_threads(rig):
+    def posts(name, section, comments, start=T0):
+        post, *rest = thread(name, range(60, 60 + 60 * comments, 60), start)
+        return [post._replace(other={"board": section}), *rest]
+
+    worker = rig.process("--sections", "board", "--retire-after", "1h")
+    events = posts("a", "r/a {b}", 2) + posts("b", "r/a {b}", 9) + posts("c", 7, 20) + posts("d", None, 1)
+    events += [event for number in range(MOST_SECTIONS) for event in posts(f"t{number}", f"s{number}", 0)]
+    rig.send(events)
+    rig.wait_for(len(events))
+
+    def ranked(section):
+        return [entry["thread_id"] for entry in worker.json(f"/top?section={quote(section, safe='')}")["threads"]]
+
+    assert [ranked(name) for name in ("r/a {b}", "7", "s0", f"s{MOST_SECTIONS - 1}")] == [["b", "a"], ["c"], ["t0"], []]
+    assert rig.scores("1h:mean:r%2Fa%20%7Bb%7D").keys() == {"a", "b"}
+    until(lambda: worker.metric("unranked_posts_total") == 2)
+    rig.send(thread("pace", [], T0 + 9000))
+    until(lambda: worker.json("/page/overview")["sections"] == [])
+    rig.send(posts("e", "new", 1, T0 + 9000))
+    until(lambda: ranked("new") == ["e"])
+    worker.terminate()
+    until(rig.process().ready)
+    assert rig.redis.keys(rig.key("top:*:new")) == []
 
 
 def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(rig):
@@ -52,6 +90,7 @@ def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(rig)
         ("/threads/a?horizon=1h", 400, "unknown parameter"),
         ("/top?horizon=2h", 400, "1h:mean"),
         ("/top?n=0", 400, "n must be"),
+        ("/top?section=a", 400, "--sections"),
         ("/elsewhere", 404, "no such route"),
     ]:
         answer = worker.get(path)

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from forecaster.durations import parse_duration, parse_horizon
 from forecaster.errors import InputError
+from forecaster.events.event import FIELDS
+from forecaster.events.features import MOST_FEATURES
 
 Value = TypeVar("Value")
 _SWITCH = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
@@ -45,6 +47,12 @@ level = checked(float, "a probability above 0 and up to 0.9999, like 0.95", lamb
 count = checked(int, "a positive whole number", lambda value: value > 0)
 speed = checked(lambda text: math.inf if text == "max" else float(text), "a positive number or max", lambda x: x > 0)
 address = checked(_split_address, "an address like 127.0.0.1:9464", lambda pair: 0 <= pair[1] < 65536)
+field = checked(
+    str.strip,
+    f"the name of a field other than {', '.join(FIELDS)}",
+    lambda name: name.isprintable() and name not in ("", *FIELDS),
+)
+features = checked(several(field), f"a list of up to {MOST_FEATURES} fields", lambda names: len(names) <= MOST_FEATURES)
 topic = checked(
     str,
     "a topic name: up to 249 letters, digits, dots, dashes and underscores",
@@ -53,7 +61,9 @@ topic = checked(
 
 
 def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("--model", metavar="FILE", help="from `fit`, or fixed parameters (default: the built-in model)")
+    parser.add_argument(
+        "--model", metavar="FILE", help="from `fit`, fixed parameters, or `default` for the built-in model"
+    )
 
 
 def add_layout(parser: ArgumentParser) -> None:
@@ -63,6 +73,19 @@ def add_layout(parser: ArgumentParser) -> None:
 
 def add_max_age(parser: ArgumentParser) -> None:
     parser.add_argument("--max-age", type=duration, default=math.inf, help="each thread was watched only to this age")
+
+
+def add_learn(parser: ArgumentParser) -> None:
+    parser.add_argument("--learn", action="store_true", help="learn as the events go by, as `serve` does")
+
+
+def add_features(parser: ArgumentParser) -> None:
+    meaning = "other fields of a post to learn from, such as author,section"
+    parser.add_argument("--features", type=features, default=[], metavar="NAME,...", help=meaning)
+
+
+def add_log_format(parser: ArgumentParser) -> None:
+    parser.add_argument("--log-format", choices=["text", "json"], default="text")
 
 
 def add_kafka(parser: ArgumentParser) -> None:
@@ -79,7 +102,7 @@ def add_redis(parser: ArgumentParser) -> None:
 def add_consumer(parser: ArgumentParser) -> None:
     parser.add_argument("--dead-letter-topic", type=topic, help="default: the input topic's name and -dead-letter")
     parser.add_argument("--session-timeout", type=duration, default="45s", help="default: %(default)s")
-    parser.add_argument("--log-format", choices=["text", "json"], default="text")
+    add_log_format(parser)
 
 
 def distinct_topics(*names: str) -> None:

@@ -3,6 +3,7 @@
 import heapq
 import sys
 import time
+from contextlib import closing
 from datetime import UTC, datetime
 from http.client import HTTPConnection
 from typing import Any
@@ -15,12 +16,14 @@ from forecaster.stream.embedded import Server
 from forecaster.stream.kafka.consumer import Source
 
 ROWS = 10
+RECENT = 600  # checks
 
 
 class Screen:
     def __init__(self, source: Source, worker: Server, events: int) -> None:
         self._source, self._worker, self._events = source, worker, events
         self._latest: dict[str, dict[str, Any]] = {}
+        self._scores: list[tuple[float, float, float]] = []  # so far, at each drawing: checks, those inside, their loss
         self._received, self._drawn_at = 0, 0.0
 
     def wait_until_ready(self) -> None:
@@ -56,6 +59,7 @@ class Screen:
         lines = [
             f"{now:%Y-%m-%d %H:%M} UTC   {self._metric('forecaster_events_total'):.0f} of {self._events} events   "
             f"{self._metric('forecaster_alerts_total'):.0f} alerts   http://{self._worker.address}/",
+            *self._learning(),
             "Threads rising now. Total comments: median [95% interval]",
             f"{'thread':<12}{'age':>6}{'so far':>7} {'in 1 h':>17} {'in 6 h':>17} {'in 24 h':>17}",
         ]
@@ -66,13 +70,38 @@ class Screen:
             lines.append(f"{name:<12}{message['age'] / 3600:>5.1f}h{message['observed']:>7} {' '.join(cells)}")
         print("\x1b[H\x1b[J" if sys.stdout.isatty() else "\n", "\n".join(lines), sep="", flush=True)
 
-    def _metric(self, name: str) -> float:
-        connection = HTTPConnection(self._worker.address, timeout=120)
-        try:
-            connection.request("GET", "/metrics")
-            families = text_string_to_metric_families(connection.getresponse().read().decode())
-        except OSError:
-            raise InputError(f"the worker stopped: {self._worker.last_words()}") from None
-        finally:
-            connection.close()
-        return sum(sample.value for family in families for sample in family.samples if sample.name == name)
+    def _learning(self) -> list[str]:
+        """Where the model came from, and how its one-hour intervals have done of late."""
+        state = orjson.loads(self._get("/models"))
+        threads, learner = state["in_use"]["threads"], state["learner"]
+        model = "Model: pinned by --model."
+        if learner and threads:
+            counts = "{adopted} adopted, {refused} refused".format_map({"refused": 0} | learner["candidates"])
+            model = f"Model: learned from {threads} threads of this stream. Candidates: {counts}."
+        elif learner:
+            model = f"Model: built in. The learner has seen {learner['sampled']} threads."
+        scored = self._metric("forecaster_scored_forecasts_total", horizon="1h")
+        inside = self._metric("forecaster_interval_outcomes_total", horizon="1h", interval="0.95", outcome="inside")
+        loss = self._metric("forecaster_pinball_loss_total", horizon="1h")
+        self._scores.append((scored, inside, loss))
+        since = next((past for past in reversed(self._scores) if past[0] <= scored - RECENT), (0.0, 0.0, 0.0))
+        if not (count := scored - since[0]):
+            return [model]
+        score = f"{(inside - since[1]) / count:.0%} inside the 95% interval, loss {(loss - since[2]) / count:.2f}"
+        return [model, f"The last {count:.0f} one-hour forecasts checked: {score}."]
+
+    def _metric(self, name: str, **labels: str) -> float:
+        samples = (
+            sample for family in text_string_to_metric_families(self._get("/metrics")) for sample in family.samples
+        )
+        return sum(
+            sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items()
+        )
+
+    def _get(self, path: str) -> str:
+        with closing(HTTPConnection(self._worker.address, timeout=120)) as connection:
+            try:
+                connection.request("GET", path)
+                return connection.getresponse().read().decode()
+            except OSError:
+                raise InputError(f"the worker stopped: {self._worker.last_words()}") from None

@@ -8,28 +8,31 @@ from operator import itemgetter
 
 from forecaster.errors import InputError
 from forecaster.events.decoder import Decoder
-from forecaster.events.event import Event
+from forecaster.events.event import FIELDS, Event
 from forecaster.events.formats.lines import is_blank
 from forecaster.events.ids import tidy_cell
 from forecaster.events.rejection import MAX_RECORD_BYTES, shorten
 
 _DELIMITERS = ",\t;|"
 _HEADER_WITHIN = 50
-_IDS = [index for index, name in enumerate(Event._fields) if name.endswith("_id")]
+_IDS = [index for index, name in enumerate(FIELDS) if name.endswith("_id")]
 # The years 2000 to 2049 as a spreadsheet counts days. Seconds that count from zero do not all fall in this range.
 _SERIAL_FROM, _SERIAL_BELOW = 36526, 54789
 # A table has no null, so each exporter has a word for it.
 _NULLS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "-"})
 
 
-def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator[Event]:
-    """An event for each row below the header. `skipped` lines of the file came before `lines`."""
+def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator[tuple[int, Event]]:
+    """The line and the event of each row below the header. `skipped` lines of the file came before `lines`."""
     # The setting is process-wide, and its default is below the size of a long comment.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
     top, delimiter, header = _find_header(lines, skipped, decoder.required)
     width = len(header)
     pick = itemgetter(*(_column(header, name, top) for name in decoder.names))
+    features = [_column(header, name, top) for name in decoder.features.values()]
     rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    used = {_plain(name) for name in decoder.names}
+    others = {name.strip(): index for index, name in enumerate(header) if decoder.carry and _plain(name) not in used}
     done, serial = 0, None
     try:
         for row in rows:
@@ -43,14 +46,18 @@ def read_table(lines: Iterator[str], skipped: int, decoder: Decoder) -> Iterator
                     if values[index] and not values[index].isalnum():
                         values[index] = tidy_cell(values[index])
                 event = decoder.build(values)
+                if event.event_id == event.thread_id and (features or decoder.carry):
+                    cells = [None if cell in _NULLS else cell for cell in (*row, None)]
+                    rest = {name: cells[index] for name, index in others.items()}
+                    event = decoder.with_other(event, (cells[index] for index in features), rest)
                 if serial is not False:
                     serial = _SERIAL_FROM <= event.ts < _SERIAL_BELOW
-                yield event
+                yield top + done + 1, event
             except InputError as error:
                 # Joined files repeat their header.
                 if not is_blank("".join(row)) and list(map(_plain, row)) != list(map(_plain, header)):
-                    cells = delimiter.join(row)
-                    raise InputError(f"line {top + done + 1}: {error}; the row is {shorten(cells)}") from None
+                    shown = shorten(delimiter.join(row))
+                    raise InputError(f"line {top + done + 1}: {error}; the row is {shown}") from None
             done = rows.line_num
     except csv.Error as error:
         cause = f"a quote is misplaced or left open, or a cell is longer than {MAX_RECORD_BYTES} characters ({error})"

@@ -1,5 +1,6 @@
 """A site's latent classes of thread."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from forecaster.model.learned.rhythm import clock_of
 BINS, RATES = 16, 9
 MOST_BRANCHING = 0.95
 TAIL_BINS, SLOWEST_TAIL = 20, 0.7
+SLOW_RATES = 5.0 ** -np.arange(1, 5)  # as shares of the slowest in the kernel
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,16 @@ class Classes:
     kernels: Floats  # (classes, rates), each row summing to one
     edges: Floats
     rates: Floats
-    activity: Floats  # through the UTC day; empty for no rhythm
+    activity: Floats  # through the UTC day or week; empty for no rhythm
+    slopes: Floats  # as in `Prior`
+    threads: float = 0.0  # how many of the site's own it was learned from
+    has_posts: bool = True  # if not, a thread's first comment is its beginning
+    # The defaults turn these five off, as model files of version 1 need.
+    automatic_within: float = 0.0  # seconds after the post
+    most_evidence: float = math.inf  # comments
+    coarse_from: float = math.inf  # likewise; see `posterior`
+    runaway: float = 0.0  # the chance of that scenario; see `runaway`
+    persistence: float = 0.0  # the share of a thread's recent pace that is expected to go on, whatever its class
 
     def prior(self) -> Prior:
         """Ready for the filter, with each background continued past the last edge as a power law of finite mass."""
@@ -48,7 +59,15 @@ class Classes:
             self.rates,
             np.concatenate([self.edges, self.edges[-1] * 2.0**doublings]),
             clock_of(self.activity),
+            self.rates[-1] * SLOW_RATES if self.persistence else np.empty(0),
+            self.slopes,
+            np.array([self.automatic_within, self.most_evidence, self.coarse_from], float),
         )
+
+    def typical_age(self) -> float:
+        """By which an ordinary thread has half of its direct replies."""
+        weights = self.share * np.sqrt(self.mass)
+        return float(np.interp(0.5, np.cumsum([0, *(weights @ self.backgrounds)]) / weights.sum(), self.edges))
 
     def pooled_kernel(self) -> Floats:
         """The kernel of a reply picked at random from the whole site."""

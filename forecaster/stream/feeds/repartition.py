@@ -5,7 +5,6 @@ import threading
 
 from forecaster.errors import InputError
 from forecaster.events import Decoder, Rejected, encode
-from forecaster.model.thread import REMEMBERED_IDS
 from forecaster.stream.faults import Unavailable
 from forecaster.stream.intake import dead_letter
 from forecaster.stream.kafka.broker import Broker
@@ -15,7 +14,7 @@ from forecaster.stream.kafka.records import Message, Record
 
 log = logging.getLogger(__name__)
 
-BATCH = REMEMBERED_IDS // 3  # a repeated batch must fit in a thread's window of ids, with room for other copiers
+BATCH = 2000
 
 
 class Repartitioner:

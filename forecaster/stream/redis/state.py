@@ -2,6 +2,8 @@
 
 import struct
 from dataclasses import dataclass, field
+from hashlib import blake2b
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -9,13 +11,18 @@ from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import MOST_RULES
 from forecaster.errors import InputError
 from forecaster.messages import Heading
+from forecaster.model import ages
 from forecaster.model.base import Model
 from forecaster.model.thread import FIRST_COMMENT, Thread
 
-VERSION = 1
+VERSION = 2
 RESET = "Stop the workers and run `forecaster reset`; they then rebuild from what the topic holds"
-# version, source of the start, retired, model id, start, last comment, observed, sequence, then three lengths in bytes
-_HEAD = struct.Struct("<BB?12sddQqHHH")
+# Version, flags and the filter's tag; sequence; the numbers of `Thread` in its order; then the length in bytes of
+# the running values, the record, the ids, the features, the marks and the labels, which follow in that order.
+_HEAD = struct.Struct("<BB6sq dBdQHBI 6H")
+_RETIRED = 1  # a flag
+# Version, source of the start, retired, model id, start, last comment, observed, sequence, then three lengths.
+_HEAD_1 = struct.Struct("<BB?12sddQqHHH")
 _MARK = struct.Struct("<8sdd")
 
 
@@ -24,6 +31,7 @@ class Tracked(Thread):
     sequence: int = -1  # the input offset of the last event counted
     retired: bool = False
     marks: Marks = field(default_factory=dict)
+    labels: bytes = b""  # a JSON object of the post's fields that are shown as text, or nothing
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
         age, posted = as_of - self.start, self.source != FIRST_COMMENT
@@ -32,48 +40,72 @@ class Tracked(Thread):
 
 def newer_version(what: str, version: int | str) -> InputError:
     return InputError(
-        f"{what} in Redis has version {version} and this release reads {VERSION}; it is left as it is. "
+        f"{what} in Redis has version {version} and this release reads up to {VERSION}; it is left as it is. "
         "Run the newer release, or use another --group"
     )
 
 
 class Codec:
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._tag = model.id.encode()[:12].ljust(12)
+        self._model, self._tag = model, _tag(model.filter_id.encode())
 
     def pack(self, thread: Tracked) -> bytes:
-        running, record, ids = thread.running.tobytes(), thread.record, thread.recent_ids
-        fields = (
-            thread.start,
-            thread.last_comment,
-            thread.observed,
-            thread.sequence,
-            len(running),
-            len(record),
-            len(ids),
+        """A thread that will probably never be read again keeps no running values, if its record gives them exactly."""
+        idle = not thread.observed or (thread.retired and ages.group_count(thread.record) == thread.observed)
+        running = b"" if idle else thread.running.tobytes()
+        # Only the marks of rules that were since removed can push their count past the limit.
+        marks = b"".join([_MARK.pack(key, *mark) for key, mark in thread.marks.items()][-2 * MOST_RULES :])
+        parts = running, thread.record, thread.inline_ids, thread.features, marks, thread.labels
+        times = thread.start, thread.source, thread.last_comment
+        counts = thread.observed, thread.late, thread.overtaken, thread.bucketed
+        flags = _RETIRED * thread.retired
+        return b"".join(
+            [_HEAD.pack(VERSION, flags, self._tag, thread.sequence, *times, *counts, *map(len, parts)), *parts]
         )
-        parts = [_HEAD.pack(VERSION, thread.source, thread.retired, self._tag, *fields), running, record, ids]
-        if thread.marks:  # only those of rules that were since removed can push the count past the limit
-            parts += [_MARK.pack(key, *mark) for key, mark in thread.marks.items()][-2 * MOST_RULES :]
-        return b"".join(parts)
 
     def unpack(self, packed: bytes | None) -> Tracked:
-        """Nothing gives a new thread. Running values of another model are rebuilt from the record of ages."""
+        """Nothing gives a new thread. Running values of another filter are rebuilt from the record of ages."""
         if packed is None:
             return Tracked(np.zeros(self._model.width))
-        if packed[0] != VERSION:
-            raise newer_version("a thread's state", packed[0])
-        _, source, retired, tag, start, last, observed, sequence, *lengths = _HEAD.unpack_from(packed)
-        record = _HEAD.size + lengths[0]
-        ids = record + lengths[1]
-        marks = ids + lengths[2]
-        running = np.frombuffer(bytearray(packed[_HEAD.size : record]))
-        thread = Tracked(
-            running, start, source, last, observed, packed[record:ids], packed[ids:marks], sequence, retired
-        )
-        if marks < len(packed):
-            thread.marks = {key: (since, bound) for key, since, bound in _MARK.iter_unpack(packed[marks:])}
-        if tag != self._tag:
+        thread, tag = read_state(packed)
+        if not thread.observed:
+            thread.running = np.zeros(self._model.width)
+        elif tag != self._tag or len(thread.running) != self._model.width:
             thread.rebuild(self._model)
         return thread
+
+
+def read_state(packed: bytes) -> tuple[Tracked, bytes]:
+    """The thread as it was stored, and the tag of the filter that its running values belong to."""
+    if packed[0] != VERSION:
+        return _read_version_1(packed)
+    _, flags, tag, sequence, *numbers = _HEAD.unpack_from(packed)
+    running, record, ids, features, marks, labels = _split(packed, _HEAD.size, numbers[-6:])
+    thread = Tracked(np.frombuffer(bytearray(running)), *numbers[:-6])
+    thread.record, thread.inline_ids, thread.features, thread.labels = record, ids, features, labels
+    thread.sequence, thread.retired = sequence, bool(flags & _RETIRED)
+    if marks:
+        thread.marks = _read_marks(marks)
+    return thread, tag
+
+
+def _read_version_1(packed: bytes) -> tuple[Tracked, bytes]:
+    if packed[0] != 1:
+        raise newer_version("a thread's state", packed[0])
+    _, source, retired, model_id, start, last, observed, sequence, *lengths = _HEAD_1.unpack_from(packed)
+    running, record, ids, marks = _split(packed, _HEAD_1.size, [*lengths, len(packed)])
+    thread = Tracked(np.frombuffer(bytearray(running)), start, source, last, observed, record=record, inline_ids=ids)
+    thread.sequence, thread.retired, thread.marks = sequence, retired, _read_marks(marks)
+    return thread, _tag(model_id.rstrip())
+
+
+def _split(packed: bytes, first: int, lengths: list[int]) -> list[bytes]:
+    return [packed[begin:end] for begin, end in pairwise(accumulate(lengths, initial=first))]
+
+
+def _read_marks(packed: bytes) -> Marks:
+    return {key: (since, bound) for key, since, bound in _MARK.iter_unpack(packed)}
+
+
+def _tag(filter_id: bytes) -> bytes:
+    return blake2b(filter_id, digest_size=6).digest()

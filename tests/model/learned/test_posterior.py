@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,6 @@ from scipy import special
 from forecaster.model.base import DIRECT, REPLY, UNKNOWN, Moments
 from forecaster.model.forecast import forecast
 from forecaster.model.learned import posterior
-from forecaster.model.learned.calibration import Calibration
 from forecaster.model.learned.rhythm import STEPS, clock_of, elapsed, wall_ages
 from forecaster.model.learned.site import SiteModel
 from forecaster.model.predict import snapshots_at
@@ -15,18 +15,21 @@ from forecaster.model.predict import snapshots_at
 LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 
 
-def inferred(prior, comments, now):
+def inferred(prior, comments, now, shift=0.0):
     result = np.empty((len(prior.classes), 5))
-    running = posterior.fold(prior, 0.0, np.array(comments, float).reshape(-1, 3), np.array([now]))[0]
-    return posterior.infer(prior, running, now, result, np.empty(2 * prior.rates.size)), result
+    rows, first = np.array(comments, float), np.zeros(1, int)
+    running = posterior.fold(prior, np.zeros(1), rows, first, first + len(rows), np.array([now]))[0]
+    return posterior.infer(prior, running, now, shift, result, np.empty(2 * prior.rates.size)), result
 
 
-def test_filter_with_known_parents_equals_the_closed_form_marginal_likelihood(model):
-    prior, now = model.classes.prior(), 9000.0
+@pytest.mark.parametrize("shift", [0.0, 0.7])
+def test_filter_with_known_parents_equals_the_closed_form_marginal_likelihood(fitted, shift):
+    prior, now = replace(fitted.classes, most_evidence=math.inf).prior(), 9000.0
     times = np.array([40.0, 300, 300, 700, 2000, 2100, 8000])
     kinds = np.array([DIRECT, DIRECT, REPLY, REPLY, DIRECT, REPLY, REPLY])
     scores = []
-    for (share, a, b, c, d), kernel, left in zip(prior.classes, prior.kernels, prior.remaining.T, strict=True):
+    shifted = prior.classes * np.exp(shift * prior.slopes @ [[1, 0, 0, 0, 0], [0, 0, -1, 0, 0]])
+    for (share, a, b, c, d), kernel, left in zip(shifted, prior.kernels, prior.remaining.T, strict=True):
         density = (-np.diff(left) / np.diff(prior.edges))[np.searchsorted(prior.edges, times, "right") - 1]
         excitation = [
             np.exp(-np.outer(t - times[times < t], prior.rates)).sum(0) @ (kernel * prior.rates) for t in times
@@ -39,7 +42,7 @@ def test_filter_with_known_parents_equals_the_closed_form_marginal_likelihood(mo
             score += special.gammaln(shape + count) - special.gammaln(shape)
             score += shape * math.log(rate) - (shape + count) * math.log(rate + exposure)
         scores.append(score)
-    evidence, result = inferred(prior, np.column_stack([times, kinds, np.ones(7)]), now)
+    evidence, result = inferred(prior, np.column_stack([times, kinds, np.ones(7)]), now, shift)
     assert evidence == pytest.approx(special.logsumexp(scores))
     assert result[:, posterior.WEIGHT] == pytest.approx(special.softmax(scores))
 
@@ -77,16 +80,17 @@ def test_without_calibration_the_mean_is_that_of_threads_simulated_from_the_prio
         "branching": np.full_like(classes.share, 0.5),
         "branching_shape": np.full_like(classes.share, 1e6),
         "kernels": np.tile(classes.kernels[0], (len(classes.share), 1)),
+        "runaway": 0.0,
         "mass": np.minimum(classes.mass, 10),
     }
-    network = Calibration(*model.calibration[:3], np.zeros_like(model.calibration.output))
-    plain = SiteModel(type(classes)(**vars(classes) | alike), network)
+    plain = SiteModel(replace(classes, **alike), [])
     sizes = [len(plain.sample(rng, 0.0, 21600.0)[0]) for _ in range(3000)]
     mean = forecast(plain, Moments(np.zeros((1, plain.width)), np.zeros(1), np.zeros(1)), [21600.0], LEVELS).mean[0, 0]
     assert mean == pytest.approx(np.mean(sizes), abs=4 * np.std(sizes) / math.sqrt(len(sizes)))
 
 
-def test_site_clock_and_its_inverse_agree(rng):
-    clock, ages = clock_of(rng.uniform(0.2, 3, STEPS)), rng.uniform(0, 4e5, 50)
+@pytest.mark.parametrize("days", [1, 7])
+def test_site_clock_and_its_inverse_agree(rng, days):
+    clock, ages = clock_of(rng.uniform(0.2, 3, days * STEPS)), rng.uniform(0, 2e6, 50)
     assert wall_ages(clock, 1.7e9, np.array([elapsed(clock, 1.7e9, age) for age in ages])) == pytest.approx(ages)
-    assert elapsed(clock, 1.7e9, 86400.0) == pytest.approx(86400)
+    assert elapsed(clock, 1.7e9, days * 86400.0) == pytest.approx(days * 86400)

@@ -36,7 +36,7 @@ def test_state_in_the_documented_version_1_layout_opens_whole():
     model = load_model()
     thread = Codec(model).unpack(packed)
     assert (thread.start, thread.newest, thread.observed, thread.sequence) == (1000, 1060, 2, 41)
-    assert (thread.recent_ids, thread.marks) == (b"abcdef", {b"rulehash": (1000, 25)})
+    assert (thread.inline_ids, thread.marks) == (b"abcdef", {b"rulehash": (1000, 25)})
     assert (
         thread.running.tolist()
         == model.fold(1000.0, np.array([[30.0, 1, 1], [60, 2, 1]]), np.array([60.0]))[0].tolist()

@@ -1,37 +1,98 @@
 -- Write one partition's batch, with no other command in between.
-local meta, checks, alerts, due = keys.meta[1], keys.checks[1], keys.alerts[1], keys.sorted_sets[1]
+local meta, due, checks, alerts = keys.meta[1], keys.due[1], keys.checks[1], keys.alerts[1]
 local owner, writes = unpack(redis.call('HMGET', meta, 'owner', 'turn'))
 if owner ~= args.owner[1] or writes ~= args.writes[1] then
   return {0, owner}
 end
 
--- `scores` holds one for each live thread in the first sorted set, then in the second, and so on.
-local ids, entries = args.live_ids, {}
-for number, set in ipairs(keys.sorted_sets) do
-  for i, id in ipairs(ids) do
-    entries[2 * i - 1], entries[2 * i] = args.scores[(number - 1) * #ids + i], id
+local function update(set, live, scores, gone)
+  local entries = {}
+  for i, id in ipairs(live) do
+    entries[2 * i - 1], entries[2 * i] = scores[i], id
   end
   send('ZADD', set, entries)
-  send('ZREM', set, args.gone_ids)
+  send('ZREM', set, gone)
 end
 
+-- The first group is all threads, and each further one a section. Returns the sections that are now empty.
+local function write_timers_and_rankings()
+  local rankings, live_ids, gone_ids = reader(keys.rankings), reader(args.live_ids), reader(args.gone_ids)
+  local scores, emptied = reader(args.scores), {}
+  for group = 1, #args.live_counts do
+    local live, gone = live_ids(args.live_counts[group]), gone_ids(args.gone_counts[group])
+    local sets, section = rankings(#keys.rankings / #args.live_counts), args.sections[group - 1]
+    for _, set in ipairs(sets) do
+      update(set, live, scores(#live), gone)
+    end
+    if not section then
+      update(due, live, args.next_ticks, gone)
+    elseif redis.call('EXISTS', sets[1]) == 1 then
+      redis.call('HSET', keys.sections[1], section, 1)
+    else
+      redis.call('HDEL', keys.sections[1], section)
+      emptied[#emptied + 1] = section
+    end
+  end
+  return emptied
+end
+
+-- learning/online/sample.py states the rule. A sampled thread's state is copied when it retires, as it then expires.
+local function write_sample()
+  local times, priorities, copies = keys.sample_times[1], keys.sample_priorities[1], keys.sample_retired[1]
+  for i = 1, #args.sample_times, 2 do
+    redis.call('ZADD', times, 'NX', args.sample_times[i], args.sample_times[i + 1])
+  end
+  send('ZADD', priorities, args.sample_priorities)
+  for _ = args.sample_size[1] + 1, redis.call('ZCARD', times) do
+    local id, time = unpack(redis.call('ZRANGE', times, 0, 0, 'WITHSCORES'))
+    if tonumber(time) >= tonumber(args.sample_expiry[1]) then
+      id = redis.call('ZRANGE', priorities, -1, -1)[1] or id
+    end
+    redis.call('ZREM', times, id)
+    redis.call('ZREM', priorities, id)
+    redis.call('HDEL', copies, id)
+  end
+  for i, id in ipairs(args.retired_ids) do
+    local sampled_at = redis.call('ZSCORE', times, id)
+    if sampled_at and tonumber(sampled_at) >= tonumber(args.retired_times[i]) then
+      redis.call('HSET', copies, id, args.retired_states[i])
+    end
+  end
+end
+
+local function write_threads()
+  local keep, buckets = args.keep_milliseconds[1], reader(args.buckets)
+  for i, key in ipairs(keys.buckets) do
+    send('HSET', key, buckets(2 * args.bucket_counts[i]))
+    if args.buckets_retired[i] == '1' then
+      redis.call('PEXPIRE', key, keep)
+    else
+      redis.call('PERSIST', key)
+    end
+  end
+  for i, key in ipairs(keys.live) do
+    redis.call('SET', key, args.live_states[i])
+  end
+  for i, key in ipairs(keys.retired) do
+    redis.call('SET', key, args.retired_states[i], 'PX', keep)
+  end
+end
+
+local function earliest(set)
+  return redis.call('ZRANGE', set, 0, 0, 'WITHSCORES')[2] or 'inf'
+end
+
+local emptied = write_timers_and_rankings()
+write_sample()
 send('ZREM', checks, args.old_checks)
 send('ZADD', checks, args.new_checks)
 send('LPUSH', alerts, args.alerts)
 redis.call('LTRIM', alerts, 0, args.alerts_kept[1] - 1)
 
 -- Redis does not undo a script that fails. So the counts and their offset go last, together, after all that could.
-for i, key in ipairs(keys.live) do
-  redis.call('SET', key, args.live_states[i])
-end
-for i, key in ipairs(keys.retired) do
-  redis.call('SET', key, args.retired_states[i], 'PX', args.keep_milliseconds[1])
-end
+write_threads()
 send('HSET', meta, args.meta)
 redis.call('HINCRBY', meta, 'turn', 1)
 
-local function earliest(set)
-  return redis.call('ZRANGE', set, 0, 0, 'WITHSCORES')[2] or 'inf'
-end
-return {1, earliest(due), earliest(checks), redis.call('ZCARD', due), redis.call('ZCOUNT', due, '-inf', args.clock[1]),
-        redis.call('ZCARD', checks)}
+return {1, emptied, earliest(due), earliest(checks), redis.call('ZCARD', due),
+        redis.call('ZCOUNT', due, '-inf', args.clock[1]), redis.call('ZCARD', checks)}

@@ -1,17 +1,29 @@
 -- Every script begins with this. ARGV[1] gives the name and length of each list in KEYS and in the rest of ARGV.
-local function named(values, lengths, taken)
+
+-- Gives a function that takes the next so many values of a list.
+local function reader(values)
+  local taken = 0
+  return function(count)
+    local part = {}
+    for i = 1, count do
+      part[i] = values[taken + i]
+    end
+    taken = taken + count
+    return part
+  end
+end
+
+local function named(values, lengths)
   local lists = {}
   for _, entry in ipairs(lengths) do
-    local list = {}
-    for i = 1, entry[2] do
-      list[i] = values[taken + i]
-    end
-    lists[entry[1]], taken = list, taken + entry[2]
+    lists[entry[1]] = values(entry[2])
   end
   return lists
 end
-local lengths = cjson.decode(ARGV[1])
-local keys, args = named(KEYS, lengths[1], 0), named(ARGV, lengths[2], 1)
+
+local arguments = reader(ARGV)
+local lengths = cjson.decode(arguments(1)[1])
+local keys, args = named(reader(KEYS), lengths[1]), named(arguments, lengths[2])
 
 -- Lua can unpack only some thousands of values at once.
 local function send(command, key, values)

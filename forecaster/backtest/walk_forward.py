@@ -1,0 +1,92 @@
+"""One pass through the test threads in time order, which is all that a learner allows."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from forecaster.alerts.marks import Marks
+from forecaster.alerts.rulefile import Rule
+from forecaster.compiled import Floats, Ints
+from forecaster.learning.scores import SCORED
+from forecaster.messages import Layout
+from forecaster.model.base import Model, Moments
+from forecaster.model.corpus import Corpus
+from forecaster.model.forecast import forecast
+from forecaster.model.predict import Timeline, snapshots_along
+
+MOST_EVENTS = 200_000  # whose forecasts are scored
+AT_EVENT, UNSCORED = -1, -2  # in place of the number of an age
+
+
+class Replayed(NamedTuple):
+    """By row, and then by horizon."""
+
+    threads: Ints
+    ages: Floats
+    group: Ints  # which of the ages asked for, or AT_EVENT, or UNSCORED for an event that only the rules see
+    observed: Ints
+    outcomes: Floats  # new comments; NaN where the thread was not watched that long
+    mean: Floats
+    quantiles: Floats
+    pit: Floats
+    without: dict[str, Floats]  # per feature: the SCORED quantiles at the ages asked for, were it unknown
+    fired: list[list[int]]  # per rule, the rows
+    fits: list[tuple[Model, float]]  # each fit's first model, and the time of its first batch's last forecast
+    last: Model
+
+
+def replay(models: Timeline, test: Corpus, ages: Sequence[float], layout: Layout, rules: Sequence[Rule]) -> Replayed:
+    threads, marks, group = _rows(test, ages, bool(rules))
+    outcomes = np.column_stack([test.outcomes(threads, marks, horizon) for horizon in layout.horizons])
+    observed, (mean, pit) = np.empty(len(threads), int), np.empty((2, *outcomes.shape))
+    quantiles = np.empty((*outcomes.shape, len(layout.probabilities)))
+    luck = np.random.default_rng(0).random(outcomes.shape)
+    without: dict[str, Floats] = {}
+    fired: list[list[int]] = [[] for _ in rules]
+    fits: list[tuple[Model, float]] = []
+    alerted: list[Marks] = [{} for _ in range(len(test))]
+    for model, rows, moments, counts in snapshots_along(models, test, threads, marks):
+        observed[rows] = counts
+        if not fits or fits[-1][0].filter_id != model.filter_id:
+            fits.append((model, float((moments.start + moments.age).max())))
+        if len(some := np.flatnonzero(group[rows] != UNSCORED)):
+            own = rows[some]
+            mean[own], _, quantiles[own] = forecast(model, moments.take(some), layout.horizons, layout.probabilities)
+            pit[own] = randomised_pit(model, moments.take(some), layout.horizons, outcomes[own], luck[own])
+        if len(some := np.flatnonzero(group[rows] >= 0)):
+            values = test.select(threads[rows[some]]).with_features(model.features).features
+            for name in model.features:
+                shifts = model.shifts(np.where(np.array(model.features) == name, np.nan, values))
+                blind = forecast(model, moments.take(some)._replace(shifts=shifts), layout.horizons, SCORED.tolist())
+                without.setdefault(name, np.full((*outcomes.shape, len(SCORED)), np.nan))[rows[some]] = blind.quantiles
+        if len(some := np.flatnonzero(group[rows] < 0)):
+            own_marks = [alerted[thread] for thread in threads[rows[some]]]
+            for rule, found in zip(rules, fired, strict=True):
+                found += [
+                    rows[some[row]]
+                    for row, _ in rule.check(model, moments.take(some), counts[some].astype(float), own_marks)
+                ]
+    return Replayed(threads, marks, group, observed, outcomes, mean, quantiles, pit, without, fired, fits, model)
+
+
+def randomised_pit(model: Model, moments: Moments, horizons: Sequence[float], outcomes: Floats, luck: Floats) -> Floats:
+    """Uniform on (0, 1) if the forecasts are right, even though counts are discrete. `luck` is uniform too."""
+    steps = [
+        inverter.cdf(mixture, np.nan_to_num(new)[:, None] + np.array([-1, 0]))
+        for (inverter, mixture), new in zip(model.futures(moments, horizons), outcomes.T, strict=True)
+    ]
+    below, through = np.transpose(steps)
+    return np.asarray(below + luck * (through - below))
+
+
+def _rows(test: Corpus, ages: Sequence[float], all_events: bool) -> tuple[Ints, Floats, Ints]:
+    threads, marks = test.events()
+    group = np.where(np.arange(len(threads)) % math.ceil(len(threads) / MOST_EVENTS), UNSCORED, AT_EVENT)
+    threads = np.concatenate([threads, np.repeat(np.arange(len(test)), len(ages))])
+    marks = np.concatenate([marks, np.tile(ages, len(test))])
+    group = np.concatenate([group, np.tile(np.arange(len(ages)), len(test))])
+    order = np.lexsort((marks, threads))
+    order = order[all_events | (group[order] != UNSCORED)]
+    return threads[order], marks[order], group[order]

@@ -1,0 +1,64 @@
+"""Learn a group's models apart from its workers, which then need --no-learn."""
+
+import os
+import secrets
+import signal
+import sys
+import threading
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from forecaster.cli.shared import daemon, options
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_redis(parser)
+    parser.add_argument("--model", metavar="FILE", help="start again from this model (default: go on from the group's)")
+    options.add_features(parser)
+    parser.add_argument("--max-age", type=options.duration, help="follow each thread to this age (default: 7d)")
+    options.add_log_format(parser)
+    options.read_environment(parser)
+    parser.epilog = "Every option is also an environment variable: --redis is FORECASTER_REDIS."
+
+
+def run(args: Namespace) -> None:
+    daemon.exit_on_signals()
+    from forecaster.model.modelfile import load_model
+    from forecaster.stream.learning.service import LearnerService
+    from forecaster.stream.learning.supervisor import TOKEN_VARIABLE
+    from forecaster.stream.redis.store import Store
+
+    token, start = os.environ.get(TOKEN_VARIABLE), load_model(args.model) if args.model else None
+    service = LearnerService(
+        Store(args.redis, args.group), token or secrets.token_hex(8), start, args.features, args.max_age
+    )
+
+    def end(*_: object) -> None:
+        """At once, since a fit that is under way holds nothing that must be saved."""
+        service.release()
+        os._exit(0)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, end)
+    if token:
+        _give_way_to_worker(end)
+    daemon.start_logging(args.log_format)
+    try:
+        service.run()
+    finally:
+        service.release()
+
+
+def _give_way_to_worker(end: Callable[[], None]) -> None:
+    """Take the processor after it, be the first to go when memory runs out, and end when it does."""
+    with suppress(OSError):
+        os.nice(10)
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+    def wait_for_its_end() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        end()
+
+    threading.Thread(target=wait_for_its_end, daemon=True).start()

@@ -1,0 +1,69 @@
+"""The values of a post's other fields, each as one float, so that a table of them needs no schema and holds no name.
+
+A number is itself and a boolean is 0 or 1. Text is a hash, placed far above any number. NaN is unknown.
+"""
+
+import math
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from functools import cache
+from hashlib import blake2b
+
+from forecaster.events.rejection import MAX_ID_BYTES
+
+AUTHOR = "author"  # always text, even where a site numbers its users
+MOST_FEATURES = 32
+TEXT_FROM = 2.0**200
+_EXACT_BELOW = 2**53
+_PACKED = struct.Struct("<4sd")  # a hash of the feature's name, and the value
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_WHOLE = re.compile(r"-?[0-9]+(?:\.0*)?")
+
+
+def feature_value(name: str, raw: object) -> float:
+    """The same value gives the same float from JSON and from a table, where everything is text.
+
+    >>> [feature_value("x", raw) for raw in (3, "3.0", True, "FALSE", None, "", [1], math.inf)]
+    [3.0, 3.0, 1.0, 0.0, nan, nan, nan, nan]
+    >>> feature_value("author", 57) == feature_value("author", "57") >= TEXT_FROM
+    True
+    """
+    if type(raw) is bool:
+        return float(raw)
+    if type(raw) not in (str, int, float) or not (text := str(raw).strip()):
+        return math.nan
+    whole = len(text) <= MAX_ID_BYTES and _WHOLE.fullmatch(text)
+    if whole:
+        text = text.partition(".")[0]
+    # An integer that a float would round is an id.
+    if name != AUTHOR and not (whole and abs(int(text)) >= _EXACT_BELOW):
+        if _NUMBER.fullmatch(text):
+            return float(text) + 0.0 if abs(float(text)) < TEXT_FROM else math.nan
+        if text.lower() in _BOOLEANS:
+            return _BOOLEANS[text.lower()]
+    if type(raw) is float and not math.isfinite(raw):
+        return math.nan
+    digest = blake2b(text.encode(errors="surrogatepass"), digest_size=6).digest()
+    return TEXT_FROM * (1 + int.from_bytes(digest) / 2**48)
+
+
+def pack_features(fields: Mapping[str, object]) -> bytes:
+    """The known values, as a thread's state holds them.
+
+    >>> unpack_features(pack_features({"a": 1, "b": None, "c": 3}), ["c", "b", "x"])
+    [3.0, nan, nan]
+    """
+    values = ((name, feature_value(name, raw)) for name, raw in fields.items())
+    return b"".join(_PACKED.pack(_name_key(name), value) for name, value in values if not math.isnan(value))
+
+
+def unpack_features(packed: bytes, names: Sequence[str]) -> list[float]:
+    values = dict(_PACKED.iter_unpack(packed))
+    return [values.get(_name_key(name), math.nan) for name in names]
+
+
+@cache
+def _name_key(name: str) -> bytes:
+    return blake2b(name.encode(errors="surrogatepass"), digest_size=4).digest()

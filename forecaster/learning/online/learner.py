@@ -1,0 +1,159 @@
+"""The learner. It is shown the sample again and again, and each time may fit, bring the effects up to date, or wait.
+
+The service and `--learn` on a file both run this, and nothing here knows which.
+"""
+
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecaster.compiled import Ints
+from forecaster.errors import InputError
+from forecaster.learning.description import describe_sample, leaks
+from forecaster.learning.fit import fit_threads, shortfall, usable
+from forecaster.learning.online import trial
+from forecaster.learning.online.change import find_change
+from forecaster.learning.online.sample import held_out
+from forecaster.learning.regression import History
+from forecaster.model.base import Model
+from forecaster.model.corpus import Corpus
+from forecaster.model.learned.site import SiteModel
+
+log = logging.getLogger(__name__)
+
+FEWEST_THREADS, FEWEST_COMMENTS = 25, 25  # to train on
+NEW_THREADS = 10  # between two looks at the sample
+GROWTH, MOST_BETWEEN_FITS = 0.4, 2500  # new threads that call for a fit: a share of those known, or this many
+LONGEST_BETWEEN_FITS = 90 * 86400.0
+HALF_LIFE = 8000  # threads; older ones are trained on less often
+BEFORE_A_CHANGE = 0.25  # threads from before a change that are trained on, for each one since
+UNUSABLE = 100.0  # a loss that no model which can forecast at all comes near
+ADOPTED, REFUSED, WAITING = "adopted", "refused", "waiting"
+
+
+@dataclass
+class Progress:
+    """All that a learner needs, beside the model, to take over from another. Times are event times."""
+
+    own: bool = False  # the model was learned from this sample, and so its effects can be brought up to date
+    looked_until: float = -math.inf  # when the newest thread of the last look appeared
+    looked_at: float = -math.inf
+    fitted_until: float = -math.inf  # the start of the newest at the last fit, whatever came of it
+    fitted_threads: int = 0
+    fitted_reach: float = 0.0  # how long its oldest thread had been watched
+    fitted_features: str = ""
+    changed_at: float = -math.inf  # when the site last changed suddenly
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: str
+    reason: str
+    candidate_score: float | None = None
+    current_score: float | None = None
+
+    @property
+    def cause(self) -> str:
+        """One of a few words, for a metric's label."""
+        refused = "failed" if self.candidate_score is None else "worse"
+        return {ADOPTED: "better", REFUSED: refused, WAITING: "too_little_data"}[self.outcome]
+
+    def __str__(self) -> str:
+        opening = {ADOPTED: "adopted a new model", REFUSED: "refused a candidate", WAITING: "no candidate yet"}
+        return f"{opening[self.outcome]}: {self.reason}"
+
+
+class Learner:
+    def __init__(self, model: Model, max_age: float, progress: Progress | None = None) -> None:
+        self.model, self.progress, self._max_age = model, progress or Progress(), max_age
+
+    def wants_to_look(self, new_threads: int, now: float, oldest: float) -> bool:
+        """Reading the sample has a cost, so ask first. `oldest` is when its first thread appeared."""
+        progress = self.progress
+        if progress.own and isinstance(self.model, SiteModel):  # the level cannot move faster than threads show it
+            patient = now - progress.looked_at < self.model.effects.ages[1] / 2
+        else:
+            patient = False
+        aged = now - oldest >= 1.5 * (progress.looked_at - oldest) > 0 and progress.fitted_reach < self._max_age
+        return (new_threads >= NEW_THREADS and not patient) or aged
+
+    def look(self, sample: Corpus) -> Verdict | None:
+        """May replace `model`. There is a verdict if a fit was due."""
+        progress, corpus = self.progress, usable(sample.cut(self._max_age))
+        progress.looked_until, progress.looked_at = float((sample.start + sample.appeared).max()), sample.end
+        if not len(corpus):
+            return None
+        history = None
+        if progress.own and isinstance(self.model, SiteModel):
+            history = History(corpus, self.model.effects)
+            self.model = self.model.with_effects(history.effects)
+            if change := find_change(corpus.select(corpus.start >= progress.changed_at), history.effects.ages):
+                progress.changed_at, progress.fitted_until = change, -math.inf
+        if not self._fit_is_due(corpus):
+            return None
+        verdict = self._fit(corpus, history)
+        if verdict.outcome != WAITING:
+            progress.fitted_until, progress.fitted_reach = float(corpus.start[-1]), float(corpus.watched.max())
+            progress.fitted_threads, progress.fitted_features = len(corpus), ",".join(corpus.names)
+        return verdict
+
+    def _fit_is_due(self, corpus: Corpus) -> bool:
+        progress, reach = self.progress, corpus.watched.max()
+        # A partition that lags brings threads that are new, yet older than those of the last fit.
+        new = max(int((corpus.start > progress.fitted_until).sum()), len(corpus) - progress.fitted_threads)
+        known = np.count_nonzero(corpus.start >= progress.changed_at) - new
+        return bool(
+            new >= min(GROWTH * known, MOST_BETWEEN_FITS)
+            or (new >= GROWTH * known / 4 and corpus.start[-1] - progress.fitted_until > LONGEST_BETWEEN_FITS)
+            or reach >= min(2 * progress.fitted_reach, self._max_age) > progress.fitted_reach
+            or ",".join(corpus.names) != progress.fitted_features
+        )
+
+    def _fit(self, corpus: Corpus, history: History | None) -> Verdict:
+        """Fit one candidate, or two after a change, and adopt the best unless the model in use does better."""
+        held = np.array(list(map(held_out, corpus.ids)))
+        changed = corpus.start >= self.progress.changed_at
+        choices = [one for one in self._choices(~held, changed) if not _lack(corpus, one)]
+        if not choices:
+            return Verdict(WAITING, f"there are {_lack(corpus, np.flatnonzero(~held))} to train on")
+        tested = held & changed if (held & changed).sum() >= trial.FEWEST_THREADS else held
+        if tested.sum() < trial.FEWEST_THREADS:
+            return Verdict(WAITING, f"{tested.sum()} threads are held out, where {trial.FEWEST_THREADS} are needed")
+        log.info("fitting a candidate on %d threads", len(choices[0]))
+        try:
+            fits = [fit_threads(corpus, one, True, describe_sample(corpus.select(one))) for one in choices]
+            test = trial.Trial(corpus, np.flatnonzero(tested), float(fits[0][0].classes.edges[-1]))
+            if test.threads < trial.FEWEST_THREADS:
+                return Verdict(WAITING, "the threads that are held out are too young to score a candidate on")
+            scores = [test.score(*one) for one in fits]
+        except (ValueError, ArithmeticError) as error:  # data so odd that the numerics give up
+            return Verdict(REFUSED, str(error))
+        try:
+            current = test.score(self.model, history)
+        except InputError:  # fixed parameters that explode within the trial's horizons
+            current = UNUSABLE
+        best = int(np.argmin(scores))
+        comparison = (
+            f"it scored {scores[best]:.4f} and the model in use {current:.4f} on {test.threads} held-out threads"
+        )
+        if not scores[best] <= current:
+            return Verdict(REFUSED, f"{comparison}, and lower is better", scores[best], current)
+        for caution in leaks(fits[best][0]):
+            log.warning("warning: %s", caution)
+        self.model, self.progress.own = fits[best][0], True
+        return Verdict(ADOPTED, comparison, scores[best], current)
+
+    def _choices(self, allowed: np.ndarray, changed: np.ndarray) -> list[Ints]:
+        """The threads to train each candidate on: the recent ones, and mostly those since a change."""
+        luck = np.random.default_rng(0).random(len(allowed))
+        recent = allowed & (luck < 2 * 0.5 ** (np.arange(len(allowed))[::-1] / HALF_LIFE))
+        since, before = (recent & changed).sum(), (recent & ~changed).sum()
+        if before <= BEFORE_A_CHANGE * since:
+            return [np.flatnonzero(recent)]
+        return [np.flatnonzero(recent), np.flatnonzero(recent & (changed | (luck < BEFORE_A_CHANGE * since / before)))]
+
+
+def _lack(corpus: Corpus, chosen: Ints) -> str | None:
+    return shortfall(corpus.select(chosen), FEWEST_THREADS, FEWEST_COMMENTS)

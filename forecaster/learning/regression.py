@@ -1,0 +1,160 @@
+"""Learning the effects on a thread's size: first the site's level, then numbers, then categories on what is left."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from forecaster.compiled import Floats, Ints
+from forecaster.events.features import AUTHOR, TEXT_FROM
+from forecaster.learning.averages import (
+    SiteAverages,
+    Sizes,
+    category_averages,
+    describe_tallies,
+    posting_surge,
+    sizes_at,
+)
+from forecaster.learning.em import age_quantiles
+from forecaster.model.corpus import Corpus
+from forecaster.model.learned.effects import BOOLEAN, CATEGORY, NUMBER, Effects, Feature, as_shifts, category_keys
+
+LATE, EARLY = 0, 1
+AGE_QUANTILES = [0.85, 0.25]  # of the comments, at which the late and the early size are taken
+# The level's half-lives in threads, and what each counts for before the data speak.
+FOLLOWING, STATIC = {20.0: 0.15, 250.0: 0.65}, {400.0: 0.8}
+UNREST_HALF_LIFE = np.array([12.0])
+LEVEL_SPREAD, FEATURE_SPREAD = 0.25, 0.3  # of the priors on the weights
+RANKS = np.array([0.001, 0.003, 0.01, 0.03, *np.linspace(0.05, 0.95, 19), 0.97, 0.99, 0.997, 0.999])
+BENDS = (-1.0, 0.0, 1.0, 2.0)  # the normal scores at which a number's effect may change its slope
+EVIDENCE = 6.0  # in log-likelihood ratio beyond the parameters' cost, without which a feature is given no effect
+
+
+class History:
+    """The effects on past threads as they stood at the time, and as they stand now."""
+
+    def __init__(self, corpus: Corpus, effects: Effects) -> None:
+        self._start, self._weights = corpus.start, effects.weights
+        sizes = sizes_at(corpus, effects.ages)
+        self._averages = SiteAverages(sizes, effects.means, effects.half_lives)
+        excess = sizes.values - effects.means - self._averages.at(corpus.start) @ effects.weights
+        squares = sizes._replace(values=(sizes.values - effects.means).clip(0) ** 2)
+        self._squares, self._variances = SiteAverages(squares, effects.variances, UNREST_HALF_LIFE), effects.variances
+        self._post = np.zeros((len(corpus), 2))
+        features = {}
+        for feature in sorted(effects.features, key=lambda one: one.kind == CATEGORY):
+            features[feature.name], met = _replay(feature, corpus, sizes, excess - self._post)
+            self._post += met
+        level = self.level(np.array([np.inf]))[0]
+        self.effects = replace(effects, level=level, features=tuple(features[one.name] for one in effects.features))
+
+    def level(self, times: Floats) -> Floats:
+        """(times, 3), as `Effects.level`."""
+        unrest = np.zeros(len(times))
+        if self._variances.all():
+            unrest = 2 * np.log(1 + (self._squares.at(times) / self._variances).max(axis=1))
+            unrest += posting_surge(self._start, times)
+        return np.column_stack([self._averages.at(times) @ self._weights, unrest])
+
+    def shifts(self, threads: Ints, ages: Floats) -> Floats:
+        return as_shifts(self.level(self._start[threads] + ages), self._post[threads])
+
+
+def learn_effects(corpus: Corpus, chosen: Ints, following: bool) -> History:
+    """From the `chosen` threads. A model that a learner keeps `following` the site can also use its quick swings."""
+    some = corpus.select(chosen)
+    ages = np.minimum(age_quantiles(some, AGE_QUANTILES), np.median(some.watched) * np.array([1, 0.25]))
+    sizes = sizes_at(corpus, ages)
+    heed = np.full(len(corpus), 1e-12)
+    heed[chosen[sizes.known_at[chosen, LATE] < np.inf]] = 1
+    means = np.average(sizes.values, axis=0, weights=heed)
+    excess, prior = sizes.values - means, FOLLOWING if following else STATIC
+    half_lives, variances = (
+        np.array(list(prior)),
+        following * (np.average(excess.clip(0) ** 2, axis=0, weights=heed) + 0.05),
+    )
+    averages = SiteAverages(sizes, means, half_lives).at(corpus.start)
+    expected = np.kron(np.eye(2), np.array(list(prior.values()))[:, None])
+    weights = expected + _ridge(averages, excess - averages @ expected, heed, LEVEL_SPREAD)[0]
+    excess = excess - averages @ weights
+    variance = np.average(excess[:, LATE] ** 2, weights=heed) + 1e-9
+
+    kinds = {name: _kind(name, corpus, sizes, excess, heed) for name in corpus.names}
+    features = []
+    for name in sorted(corpus.names, key=lambda name: (kinds[name] == CATEGORY, name == AUTHOR)):
+        feature = _learn(Feature(name, kinds[name]), corpus, sizes, excess, heed)
+        left = excess - _replay(feature, corpus, sizes, excess)[1]
+        gain = np.average(excess[:, LATE] ** 2 - left[:, LATE] ** 2, weights=heed) / variance
+        features.append(replace(feature, gain=round(float(gain), 4)))
+        excess = left
+    return History(corpus, Effects(np.zeros(3), tuple(features), ages, means, variances, half_lives, weights))
+
+
+def _kind(name: str, corpus: Corpus, sizes: Sizes, excess: Floats, heed: Floats) -> str:
+    values = corpus.column(name)
+    values = values[~np.isnan(values)]
+    numbers = values[values < TEXT_FROM]
+    if name == AUTHOR or len(numbers) <= len(values) / 2:
+        return CATEGORY
+    if np.isin(numbers, (0, 1)).all():
+        return BOOLEAN
+    if (numbers % 1).any():
+        return NUMBER
+
+    # Whole numbers may be counts or codes, so let them show which.
+    def loss(kind: str) -> float:
+        met = _replay(_learn(Feature(name, kind), corpus, sizes, excess, heed), corpus, sizes, excess)[1]
+        return float(heed.sum() / 2 * np.log(heed @ (excess - met)[:, LATE] ** 2 + 1e-9))
+
+    return CATEGORY if loss(CATEGORY) + EVIDENCE < loss(NUMBER) else NUMBER
+
+
+def _learn(feature: Feature, corpus: Corpus, sizes: Sizes, excess: Floats, heed: Floats) -> Feature:
+    values = corpus.column(feature.name)
+    known = feature.known(values)
+    if not known.any():
+        return feature
+    if feature.kind == CATEGORY:
+        met = category_averages(_codes(values)[1], corpus.start, sizes.known_at[:, LATE], excess[:, LATE].copy())[0]
+        weights, evidence = _ridge(met[known], excess[known], heed[known], FEATURE_SPREAD)
+        return replace(feature, weights=weights) if evidence > EVIDENCE else feature
+    # Ranks make any scale alike, and normal scores leave room at the ends, where a few accounts have most followers.
+    knots, places = np.unique(np.quantile(values[known], RANKS, method="nearest"), return_inverse=True)
+    scores = ndtri(np.bincount(places, RANKS) / np.bincount(places))
+    at_knots = np.column_stack([np.ones(len(knots)), scores, *(np.maximum(scores - bend, 0) / 2 for bend in BENDS)])
+    columns = np.column_stack([np.interp(values[known], knots, column) for column in at_knots.T])
+    weights, evidence = _ridge(columns, excess[known], heed[known], FEATURE_SPREAD)
+    return replace(feature, keys=knots, effects=at_knots @ weights) if evidence > EVIDENCE else feature
+
+
+def _replay(feature: Feature, corpus: Corpus, sizes: Sizes, excess: Floats) -> tuple[Feature, Floats]:
+    """The feature brought up to date, and the effect that it had on each thread when that was posted."""
+    values = corpus.column(feature.name)
+    if not len(feature.weights):
+        return feature, feature.effect(values)
+    keys, codes = _codes(values)
+    met, latest = category_averages(codes, corpus.start, sizes.known_at[:, LATE], excess[:, LATE].copy())
+    unseen = describe_tallies(np.zeros((1, 2)))
+    seen = (latest != unseen).any(axis=1)
+    effects = (latest[seen] @ feature.weights).round(4)
+    feature = replace(feature, keys=keys[seen], effects=effects, unseen=(unseen @ feature.weights)[0])
+    return feature, met @ feature.weights * (codes >= 0)[:, None]
+
+
+def _codes(values: Floats) -> tuple[Floats, Ints]:
+    """The distinct keys, and each value's place among them; -1 where it is unknown."""
+    known, codes = ~np.isnan(values), np.full(len(values), -1)
+    keys, codes[known] = np.unique(category_keys(values[known]), return_inverse=True)
+    return keys, codes
+
+
+def _ridge(columns: Floats, targets: Floats, heed: Floats, spread: float) -> tuple[Floats, float]:
+    """The weights under a normal prior, and for the better target twice the log of the Bayes factor against none."""
+    weighted = columns.T * heed
+    weights, evidence = [], []
+    for target in targets.T:
+        noise = np.average(target**2, weights=heed + 1e-12) + 1e-3
+        precision = weighted @ columns / noise + np.eye(len(weighted)) / spread**2
+        weights.append(np.linalg.solve(precision, weighted @ target / noise))
+        evidence.append(weights[-1] @ precision @ weights[-1] - np.linalg.slogdet(precision * spread**2)[1])
+    return np.column_stack(weights), float(max(evidence))

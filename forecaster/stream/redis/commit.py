@@ -1,0 +1,95 @@
+"""The command that writes one partition's batch: `scripts/commit.lua`, with its keys and arguments."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import orjson
+
+from forecaster.compiled import Floats
+from forecaster.learning.online import sample
+from forecaster.messages import numerals
+from forecaster.stream.batch import Batch
+from forecaster.stream.redis.connection import Command
+from forecaster.stream.redis.keys import Keys, top
+from forecaster.stream.redis.script import Script
+from forecaster.stream.redis.state import Codec
+from forecaster.stream.settings import Settings
+
+UNBOUNDED = 1e300  # stands for infinity in a ranking
+ALERTS_KEPT = 50  # per partition, for the page
+_SCRIPT = Script("commit")
+Lists = dict[str, Sequence[Any]]
+
+
+def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec, scores: Floats) -> Command:
+    """`scores` is by forecast row and ranking."""
+    partition, threads = batch.partition, batch.threads
+    live = [thread_id for thread_id in batch.changed if not threads[thread_id].retired]
+    retired = [thread_id for thread_id in batch.changed if threads[thread_id].retired]
+    long = [thread_id for thread_id in batch.changed if threads[thread_id].bucketed]
+    groups = [(None, list(batch.changed)), *batch.sections.items()]
+    names: Lists = {name: [name] for name in ("meta", "due", "checks", "alerts", "sections")}
+    names |= {f"sample_{part}": [f"sample:{part}"] for part in ("times", "priorities", "retired")}
+    names |= {
+        "rankings": [top(ranking, section) for section, _ in groups for ranking in settings.rankings],
+        "live": [f"thread:{thread_id}" for thread_id in live],
+        "retired": [f"thread:{thread_id}" for thread_id in retired],
+        "buckets": [f"ids:{thread_id}" for thread_id in long],
+    }
+    meta = {
+        "position": orjson.dumps([partition.offset, partition.last_record, partition.source]),
+        "clock": partition.clock.now,
+        "complete": partition.clock.complete,
+        "rankings": " ".join(settings.rankings),
+        "sections": settings.sections or "",
+    }
+    arguments: Lists = {
+        "owner": [partition.owner],
+        "writes": [partition.writes],
+        "clock": [partition.clock.now],
+        "meta": list(chain(*meta.items())),
+        "keep_milliseconds": [math.ceil(settings.keep_retired * 1000)],
+        "live_states": [codec.pack(threads[thread_id]) for thread_id in live],
+        "retired_states": [codec.pack(threads[thread_id]) for thread_id in retired],
+        "next_ticks": numerals(np.array([batch.changed[thread_id][1] for thread_id in live])),
+        "bucket_counts": [len(threads[thread_id].buckets) for thread_id in long],
+        "buckets": [part for thread_id in long for pair in threads[thread_id].buckets.items() for part in pair],
+        "buckets_retired": [int(threads[thread_id].retired) for thread_id in long],
+        "old_checks": batch.checks,
+        "new_checks": list(chain(*batch.new_checks)),
+        "alerts": [message.value for _, message in batch.alerts],
+        "alerts_kept": [ALERTS_KEPT],
+    }
+    arguments |= _rankings(batch, groups, scores) | _sample(batch, retired, settings.follow)
+    prefix = keys.of(partition.number, "")
+    return _SCRIPT.command({part: [prefix + name for name in some] for part, some in names.items()}, arguments)
+
+
+def _rankings(batch: Batch, groups: Sequence[tuple[str | None, list[str]]], scores: Floats) -> Lists:
+    """For all threads, and then for each section."""
+    live = [[one for one in ids if not batch.threads[one].retired] for _, ids in groups]
+    gone = [[one for one in ids if batch.threads[one].retired] + batch.missing for _, ids in groups]
+    by_ranking = [scores[[batch.changed[one][0] for one in ids]].T.ravel() for ids in live]
+    return {
+        "sections": list(batch.sections),
+        "live_counts": list(map(len, live)),
+        "live_ids": list(chain(*live)),
+        "gone_counts": list(map(len, gone)),
+        "gone_ids": list(chain(*gone)),
+        "scores": numerals(np.concatenate(by_ranking).clip(max=UNBOUNDED)),
+    }
+
+
+def _sample(batch: Batch, retired: list[str], admit: bool) -> Lists:
+    offered = batch.new_threads if admit else []
+    return {
+        "sample_size": [sample.MOST_THREADS // int(batch.partition.source["partitions"])],
+        "sample_expiry": [max(batch.partition.clock.now - sample.SPAN, -UNBOUNDED)],
+        "sample_times": [part for one in offered for part in (float(batch.threads[one].appeared), one)],
+        "sample_priorities": [part for one in offered for part in (sample.priority(one), one)],
+        "retired_ids": retired,
+        "retired_times": [float(batch.threads[one].appeared) - sample.SAME_THREAD_WITHIN for one in retired],
+    }
