@@ -35,7 +35,7 @@ services:
       interval: 5s
 
   worker:
-    image: forecaster:0.1.0
+    image: forecaster:0.2.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     deploy: {replicas: 2}
     restart: unless-stopped
@@ -53,7 +53,7 @@ services:
       redis: {condition: service_healthy}
 
   learner:
-    image: forecaster:0.1.0
+    image: forecaster:0.2.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: [learn]
     restart: unless-stopped

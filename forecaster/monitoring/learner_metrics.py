@@ -12,19 +12,16 @@ from forecaster.model.base import Model
 
 
 class LearnerView(NamedTuple):
-    running: bool
-    sampled: int
-    candidates: Mapping[str, int]
-    verdict: Verdict | None
+    running: bool = False
+    sampled: int = 0
+    candidates: Mapping[str, int] = {}
+    verdict: Verdict | None = None
 
 
 class LearnerMetrics(Collector):
     def __init__(self, model: Model) -> None:
         self.view: LearnerView | None = None  # stays so on a worker whose model is pinned
         self._model, self.since, self._switches = model, time.time(), 0
-
-    def show(self, view: LearnerView) -> None:
-        self.view = view
 
     def switched(self, model: Model, since: float) -> None:
         self._model, self.since, self._switches = model, since, self._switches + 1

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from forecaster.model import duplicates
 from forecaster.model.base import Model
 from forecaster.monitoring import coverage
+from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.assignment import Assignment
 from forecaster.stream.batch import Batch
@@ -49,6 +50,7 @@ class Worker:
         self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
         self._codec, self._sink = Codec(model), Sink(broker)
         self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model)
+        self.metrics.learner.view = LearnerView() if settings.follow else None
         self.topic = self._ensure_topics()
         self._reporter = Reporter(self.metrics, store, self.topic, now)
         self.stopping = threading.Event()

@@ -58,7 +58,7 @@ class Follower(threading.Thread):
             if self._supervisor and self._sampled:
                 self._supervisor.tend()
             running = self._registry.holder() is not None
-            self._worker.metrics.learner.show(LearnerView(running, self._sampled, status.candidates, status.verdict))
+            self._worker.metrics.learner.view = LearnerView(running, self._sampled, status.candidates, status.verdict)
             self._take(status)
             self._trouble = ""
         except Exception as error:

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 from selenium import webdriver
+from selenium.webdriver.support.select import Select
 
 from tests.rig import thread, until
 
@@ -29,10 +30,12 @@ def test_page_shows_threads_alerts_and_a_fan_chart_with_ids_as_text(rig, rules, 
         script = "return [...document.querySelectorAll(arguments[0])].map(element => element.textContent)"
         return browser.execute_script(script, selector)
 
-    worker = rig.process("--alerts", rules)
+    worker = rig.process("--alerts", rules, "--sections", "board")
     browser.get(f"http://{worker.address}/")
     until(lambda: texts("#threads td") == ["No live threads."])
-    rig.send(thread(MARKUP, range(10, 900, 10)) + thread("calm", [60, 400]))
+    assert "has not seen this site" in texts("#model")[0]
+    post, *comments = thread("calm", [60, 400])
+    rig.send([*thread(MARKUP, range(10, 900, 10)), post._replace(other={"board": MARKUP}), *comments])
     until(lambda: texts("#threads a") == [MARKUP, "calm"] and texts("#title") == [f"Thread {MARKUP}"])
     assert texts("#alerts a") == [MARKUP, MARKUP]
     assert (len(texts("#chart .band")), len(texts("#chart .history")), texts("img")) == (3, 1, [])
@@ -43,6 +46,10 @@ def test_page_shows_threads_alerts_and_a_fan_chart_with_ids_as_text(rig, rules, 
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
     assert {name.split("/")[2] for name in loaded} == {worker.address}
     assert browser.get_log("browser") == []
+
+    until(lambda: texts("#section option") == ["all sections", MARKUP] and "holds 2 threads" in texts("#learner")[0])
+    Select(browser.find_element("id", "section")).select_by_index(1)
+    until(lambda: texts("#threads a") == ["calm"])
 
     browser.find_element("id", "wanted").send_keys("nobody\n")
     until(lambda: "no such thread" in texts("#summary")[0])
