@@ -76,7 +76,7 @@ class Learner:
             patient = now - progress.looked_at < self.model.effects.ages[1] / 2
         else:
             patient = False
-        aged = now - oldest >= 1.5 * (progress.looked_at - oldest) > 0 and progress.fitted_reach < self._max_age
+        aged = now - oldest > 1.5 * (progress.looked_at - oldest) >= 0 and progress.fitted_reach < self._max_age
         return (new_threads >= NEW_THREADS and not patient) or aged
 
     def look(self, sample: Corpus) -> Verdict | None:

@@ -39,6 +39,13 @@ def test_slow_site_has_its_own_model_after_a_few_dozen_threads_and_never_looks_a
     assert earlier == messages[:81]
 
 
+def test_threads_that_were_all_posted_at_once_are_learned_from_as_they_age(model):
+    events = site(60, 7, days=1, **FAR)
+    posts = {event.thread_id: event.ts for event in events if not event.parent_id}
+    corpus = gather(event._replace(ts=event.ts - posts[event.thread_id]) for event in events)
+    assert any(each.provenance.threads for each, _ in learn_along(corpus, model, DAY))
+
+
 def test_site_that_changes_is_followed(model):
     events = site(200, 2, days=4, **FAR) + site(300, 3, days=6, start=4 * DAY, mass=6, shape=8, pace=1.5)
     corpus, messages = predictions(model, events)
