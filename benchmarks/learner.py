@@ -87,7 +87,9 @@ def switch(model):
         worker.offer(model, time.time())
         rig.wait_for(len(events))
         gaps = np.diff(commits)
-        print(f"longest batch: {gaps[2:before].max():.2f} s before, {gaps[before - 1 :].max():.2f} s from then on")
+        print(
+            f"longest batch: {gaps[2 : before - 1].max():.2f} s before, {gaps[before - 1 :].max():.2f} s from then on"
+        )
 
 
 if __name__ == "__main__":

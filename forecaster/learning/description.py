@@ -32,7 +32,7 @@ def describe_data(corpus: Corpus) -> str:
         f"Half of the threads have up to {middle:.0f} comments, and one in a hundred has {top:.0f} or more."
     ]
     if orphans := np.count_nonzero(corpus.posted == 0):
-        lines.append(f"{orphans:,} threads have no post; they are left out unless nearly all are like that.")
+        lines.append(f"Threads without a post: {orphans:,}. They are left out unless nearly all are like that.")
     if corpus.watched.max() > 2 * oldest:
         lines.append(f"No comment came after age {approximately(oldest)}. If threads were cut there, pass --max-age.")
     if len(corpus) < 300:

@@ -65,12 +65,22 @@ def draw_moments(
     spread = youngest * ((oldest / youngest) ** (places**0.7) - 1)
     threads, ages = corpus.events()
     rank = np.arange(len(threads)) - np.searchsorted(threads, threads)
-    picked = rng.random(len(rank)) < each / 8 * np.where(rank, (1 + rank) ** -0.85, 1.5)
+    picked = rng.random(len(rank)) < each * _chance_of_event(rank)
     threads = np.concatenate([np.repeat(np.arange(len(corpus)), each), threads[picked]])
     ages = np.concatenate([spread.ravel(), ages[picked]])
     order = np.lexsort((ages, threads))
     order = order[ages[order] >= corpus.appeared[threads[order]]]
     return threads[order], ages[order]
+
+
+def moments_per_age(corpus: Corpus) -> float:
+    """About how many `draw_moments` gives, for each unit of `each`."""
+    lengths = corpus.stop - corpus.first
+    return len(corpus) + float(_chance_of_event(np.arange(lengths.max() + 1)).cumsum()[lengths].sum())
+
+
+def _chance_of_event(rank: Ints) -> Floats:
+    return np.asarray(np.where(rank, (1 + rank) ** -0.85, 1.5) / 8)
 
 
 def _expected(

@@ -12,7 +12,7 @@ from forecaster.errors import InputError
 from forecaster.learning.activity import FEWEST_DAYS_FOR_WEEK, estimate_activity
 from forecaster.learning.description import describe_data, leaks, limits
 from forecaster.learning.em import learn_classes
-from forecaster.learning.examples import Examples, draw_examples
+from forecaster.learning.examples import Examples, draw_examples, moments_per_age
 from forecaster.learning.orphans import orphans_of
 from forecaster.learning.outages import without_outages
 from forecaster.learning.regression import History, learn_effects
@@ -35,7 +35,7 @@ FEWEST_POSTS = 0.1  # as a share of the threads; a stream with fewer is taken to
 MOST_THREADS = 100_000  # the newest; each step below takes an even sample of them
 CLASS_THREADS, CLASS_COMMENTS, MOST_CLASSES = 8_000, 100_000, 5
 LONGEST_THREAD = 500  # comments; the classes learn from a longer thread's beginning
-EXAMPLE_THREADS, EXAMPLES = 15_000, 70_000
+EXAMPLE_THREADS, EXAMPLES, MOST_EXAMPLES = 15_000, 70_000, 105_000  # long threads give more, up to the last
 ORPHANS = 0.1  # made for each thread
 AGE_EMPHASIS = 3.0  # lets the calibration place a sharp change at some age through the noise it is trained under
 # So many threads must have been as large, as old or as odd before the site's own network has its full say.
@@ -125,6 +125,7 @@ def fit_classes(corpus: Corpus, chosen: Ints, history: History) -> Classes:
 def _examples(corpus: Corpus, chosen: Ints, classes: Classes, history: History, rng: np.random.Generator) -> Examples:
     expectation, oldest = Expectation(classes), classes.edges[-1]
     some, each = corpus.select(chosen), int(np.clip(EXAMPLES / 1.4 / len(chosen), 3, 40))
+    each = max(min(each, int(MOST_EXAMPLES / moments_per_age(some))), 1)
     parts = draw_examples(some, expectation, lambda rows, ages: history.shifts(chosen[rows], ages), each, oldest, rng)
     if classes.has_posts:
         orphans = orphans_of(some, ORPHANS * len(some), rng)

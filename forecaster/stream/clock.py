@@ -20,6 +20,8 @@ class Clock:
         self._believed = complete  # as `now`, but from the events alone
         self._recent: deque[float] = deque(maxlen=WITNESSES)
         self._first: float | None = None  # the time of the first event since the last `wait`
+        self._leapt_from = math.inf  # where the clock was before its last leap
+        self._resumed = 0  # events in a row that go on from there
         # By the monotonic clock.
         self._heard_at, self._idle_since, self._held_until = math.inf, math.inf, -math.inf
 
@@ -33,7 +35,11 @@ class Clock:
         self._recent.append(time)
         if self._first is None:
             self._first = time
-        if time <= self.now + STEP:
+        self._resumed = self._resumed + 1 if self._leapt_from - STEP <= time < self._believed - STEP else 0
+        if self._resumed > WITNESSES // 2:  # the leap was a mistake
+            self.now = self._believed = time
+            self._leapt_from, self._resumed = math.inf, 0
+        elif time <= self.now + STEP:
             self._believe(time)
         elif len(self._recent) > WITNESSES // 2:
             self._believe(sorted(self._recent)[-1 - WITNESSES // 2])
@@ -62,5 +68,7 @@ class Clock:
 
     def _believe(self, time: float) -> None:
         if time > self._believed:
+            if time > self.now + STEP > -math.inf:
+                self._leapt_from = self._believed
             self._believed = time
             self.now = max(self.now, time)

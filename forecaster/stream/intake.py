@@ -1,12 +1,15 @@
 """From a partition's records to events and dead letters."""
 
+import math
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 
 from forecaster.errors import InputError
-from forecaster.events import Event, Rejected
+from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.times import RECENT_FROM, UNSET_BELOW
 from forecaster.stream.batch import Batch
+from forecaster.stream.clock import WITNESSES
 from forecaster.stream.kafka.records import Message, Record
 from forecaster.stream.redis.state import RESET
 from forecaster.stream.settings import Settings
@@ -44,19 +47,20 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             batch.dead_letters.append(dead_letter(record, rejection))
         else:
             if latest > min(record.timestamp / 1000, wall) + settings.max_skew or earliest < UNSET_BELOW:
-                event = _redated(batch, event, record, settings.max_skew, wall)
+                now = clock.best_guess if clock.best_guess > -math.inf else _usual_time(records, decoder)
+                event = _redated(batch, event, record, now, settings.max_skew, wall)
             clock.observe(event.ts)
             batch.events.append((record.offset, event))
     if records:
         partition.last_record = _checksum(records[-1])
 
 
-def _redated(batch: Batch, event: Event, record: Record, skew: float, wall: float) -> Event:
+def _redated(batch: Batch, event: Event, record: Record, now: float, skew: float, wall: float) -> Event:
     """An event cannot be later than its own record, nor in 1970 on a stream of today. Such a time is replaced.
 
     The record's timestamp comes from a producer too, so it is used only if it keeps up with the stream.
     """
-    now, written = batch.partition.clock.best_guess, record.timestamp / 1000
+    written = record.timestamp / 1000
     arrival = min(written, wall) if written >= max(now - skew, event.ts - LARGEST_SKEW, UNSET_BELOW) else wall
     time, thread_time = event.ts, event.thread_ts
     if time > arrival + skew:
@@ -69,6 +73,15 @@ def _redated(batch: Batch, event: Event, record: Record, skew: float, wall: floa
     if (time, thread_time) != (event.ts, event.thread_ts):
         batch.misdated.append(record.offset)
     return event._replace(ts=time, thread_ts=thread_time)
+
+
+def _usual_time(records: Sequence[Record], decoder: Decoder) -> float:
+    """Of a partition's very first records, where there is no clock yet to judge one by."""
+    times = []
+    for record in records[:WITNESSES]:
+        with suppress(Rejected):
+            times.append(decoder.decode(record.value).ts)
+    return sorted(times)[(len(times) - 1) // 2] if len(times) > 2 else -math.inf
 
 
 def dead_letter(record: Record, rejection: Rejected) -> Message:

@@ -36,6 +36,15 @@ def test_last_event_is_believed_once_nothing_contradicts_it():
     assert after([*STEADY, 9 * DAY, 200], 1.5).complete == 200
 
 
+def test_clock_goes_back_when_the_stream_goes_on_from_before_a_leap():
+    clock = after([*STEADY, 9 * DAY], 1.5)
+    for time in range(200, 260, 10):
+        assert clock.now >= 9 * DAY
+        clock.observe(time)
+    clock.wait(False, 2)
+    assert (clock.now, clock.complete) == (250, 250)
+
+
 def test_clock_moves_with_elapsed_time_only_while_caught_up_and_not_through_a_stall_or_past_the_wall():
     clock, readings = Clock(100), []
     for caught_up, monotonic in [(False, 0), (False, 50), (True, 51), (True, 53), (False, 54), (True, 90), (True, 900)]:

@@ -49,6 +49,13 @@ def test_one_wrong_time_barely_moves_its_own_thread(rig, live, index, error):
     until(lambda: worker.metric("misdated_events_total") == 1)
 
 
+def test_unset_time_on_a_partitions_first_record_is_judged_by_those_after_it(rig):
+    post, *comments = thread("a", BUSY)
+    rig.send([post._replace(ts=0.0), *comments])
+    rig.worker()
+    assert rig.forecasts("event", 21)[-1]["age"] < HOUR
+
+
 def test_backlog_is_judged_by_when_each_record_was_written(rig):
     events = thread("a", BUSY)
     with rig.broker.client("producer") as producer:

@@ -42,7 +42,7 @@ class Progress:
     looked_at: float = -math.inf
     fitted_until: float = -math.inf  # the start of the newest at the last fit, whatever came of it
     fitted_threads: int = 0
-    fitted_reach: float = 0.0  # how long its oldest thread had been watched
+    fitted_reach: float = 0.0  # how long its oldest threads had been watched
     fitted_features: str = ""
     changed_at: float = -math.inf  # when the site last changed suddenly
 
@@ -73,7 +73,7 @@ class Learner:
         """Reading the sample has a cost, so ask first. `oldest` is when its first thread appeared."""
         progress = self.progress
         if progress.own and isinstance(self.model, SiteModel):  # the level cannot move faster than threads show it
-            patient = now - progress.looked_at < self.model.effects.ages[1] / 2
+            patient = 0 <= now - progress.looked_at < self.model.effects.ages[1] / 2
         else:
             patient = False
         aged = now - oldest > 1.5 * (progress.looked_at - oldest) >= 0 and progress.fitted_reach < self._max_age
@@ -95,12 +95,12 @@ class Learner:
             return None
         verdict = self._fit(corpus, history)
         if verdict.outcome != WAITING:
-            progress.fitted_until, progress.fitted_reach = float(corpus.start[-1]), float(corpus.watched.max())
+            progress.fitted_until, progress.fitted_reach = float(corpus.start[-1]), _reach(corpus)
             progress.fitted_threads, progress.fitted_features = len(corpus), ",".join(corpus.names)
         return verdict
 
     def _fit_is_due(self, corpus: Corpus) -> bool:
-        progress, reach = self.progress, corpus.watched.max()
+        progress, reach = self.progress, _reach(corpus)
         # A partition that lags brings threads that are new, yet older than those of the last fit.
         new = max(int((corpus.start > progress.fitted_until).sum()), len(corpus) - progress.fitted_threads)
         known = np.count_nonzero(corpus.start >= progress.changed_at) - new
@@ -153,6 +153,11 @@ class Learner:
         if before <= BEFORE_A_CHANGE * since:
             return [np.flatnonzero(recent)]
         return [np.flatnonzero(recent), np.flatnonzero(recent & (changed | (luck < BEFORE_A_CHANGE * since / before)))]
+
+
+def _reach(corpus: Corpus) -> float:
+    """How long the oldest threads have been watched, passing over two that may be misdated."""
+    return float(np.sort(corpus.watched)[-3:][0])
 
 
 def _lack(corpus: Corpus, chosen: Ints) -> str | None:

@@ -14,7 +14,7 @@ from forecaster.model.thread import FIRST_COMMENT
 from forecaster.stream.redis.state import Tracked, read_state
 from forecaster.stream.redis.store import Store, scored
 
-MOST_ROWS = 1_500_000  # of comments; with long threads, only the newest part of the sample is read
+MOST_ROWS = 800_000  # of comments; with long threads, only the newest part of the sample is read
 CHUNK = 500  # states in one call, which must not hold up the workers
 
 
