@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-page test-deploy
+.PHONY: demo test test-kafka test-page test-deploy
 
 demo: .venv/with-demo
 	@$(BIN)/forecaster demo
@@ -13,6 +13,12 @@ test: .venv/with-test
 	$(BIN)/mypy
 	$(BIN)/python -m forecaster.stream.warmup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
+
+# Needs Java 17 and Maven, which fetches Apache Kafka. `make test-kafka KAFKA=4.0.0` takes another version.
+test-kafka: .venv/with-test
+	$(BIN)/python -m forecaster.stream.warmup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.apache_kafka.cluster $(BIN)/pytest -q -n 3 --dist loadfile \
+		tests/apache_kafka/test_*.py tests/stream/test_*.py tests/web/test_routes.py
 
 # Needs chromium and chromedriver on PATH.
 test-page: .venv/with-test .venv/with-test-page

@@ -1,6 +1,8 @@
 """The array types and how this package compiles a function."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,8 +23,19 @@ def compiled(function: Function, *, parallel: bool = False) -> Function:
     cache against the function's own file only, so after editing a compiled function that another file calls, delete
     the caller's `__pycache__`. A `parallel` function lets other threads run, which pays only if it runs for long.
     """
-    options = {"cache": True, "nogil": parallel, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    return cast(Function, numba.njit(**options)(function))
+    options = {"nogil": parallel, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba found no folder that it may write to
+        _warn_of_no_cache()
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "no folder for compiled code is writable, so every start compiles again; set NUMBA_CACHE_DIR to one that is"
+    )
 
 
 def inlined(function: Function) -> Function:

@@ -9,7 +9,7 @@ import time
 import uuid
 from contextlib import closing, suppress
 from http.client import HTTPConnection
-from pathlib import Path
+from itertools import count
 
 from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
@@ -20,8 +20,9 @@ from forecaster.events import Event, encode
 from forecaster.model.modelfile import load_model
 from forecaster.stream.embedded import HOST, Server, free_port
 from forecaster.stream.kafka.broker import Broker
-from forecaster.stream.kafka.producer import Sink
+from forecaster.stream.kafka.producer import Sink, partition_for
 from forecaster.stream.kafka.records import Message
+from forecaster.stream.kafka.topics import ensure
 from forecaster.stream.redis.state import Codec
 from forecaster.stream.redis.store import Store
 from forecaster.stream.worker import Worker
@@ -44,6 +45,11 @@ def thread(name, ages, start=T0):
     return [Event(name, start, name), *(Event(name, start + age, f"c{i}", name) for i, age in enumerate(ages))]
 
 
+def without_ids(events):
+    """So that nothing but the commit order keeps a comment from counting twice."""
+    return [event._replace(event_id=None) if event.parent_id else event for event in events]
+
+
 def run(*arguments, **options):
     return subprocess.run([*FORECASTER, *map(str, arguments)], capture_output=True, text=True, **options)
 
@@ -51,15 +57,6 @@ def run(*arguments, **options):
 def write_events(path, events):
     path.write_bytes(b"".join(encode(event) + b"\n" for event in events))
     return path
-
-
-def durable_kafka(folder):
-    """A broker that survives a restart, deletes records and adds partitions, none of which the embedded one does."""
-    import noida_db
-
-    port = free_port()
-    command = [str(Path(noida_db.__file__).with_name("noida-db")), "start", "--only", "kafka", "--host", HOST]
-    return Server([*command, "--kafka-port", str(port), "--data-dir", str(folder)], port)
 
 
 def restart(server):
@@ -137,14 +134,17 @@ class Running(threading.Thread):
 
 
 class Rig:
-    def __init__(self, brokers, redis_url, partitions=1, kafka_config=None, input_topic=None):
+    def __init__(self, brokers, redis_url, partitions=1, kafka_config=None, input_topic=None, output_topic=None):
         self.brokers, self.redis_url, self.partitions = brokers, redis_url, partitions
+        self.kafka_config = kafka_config
         self.group = f"test-{uuid.uuid4().hex[:10]}"
         self.input = input_topic or f"{self.group}-in"
         self.output, self.alerts, self.dead = (f"{self.group}-{name}" for name in ("out", "alerts", "dead"))
+        self.output = output_topic or self.output
         self.broker = Broker(brokers, kafka_config)
-        for topic, count in ((self.input, partitions), (self.output, 1), (self.alerts, 1), (self.dead, 1)):
-            self.broker.ensure(topic, count)
+        ensure(self.broker, self.input, partitions)
+        for topic in (self.output, self.alerts, self.dead):
+            ensure(self.broker, topic, 1)
         self.sink, self.store = Sink(self.broker), Store(redis_url, self.group)
         self.redis = self.store.connection._redis
         self.kafka_options = ["--brokers", brokers, *(["--kafka-config", str(kafka_config)] if kafka_config else [])]
@@ -159,6 +159,14 @@ class Rig:
     def process(self, *options):
         port = free_port()
         process = Process([*FORECASTER, *self.arguments("--http", f"{HOST}:{port}", *options)], port, patience=300)
+        process.start()
+        self.workers.append(process)
+        return process
+
+    def repartition(self, source, target, *options):
+        names = "--from", source, "--to", target, "--dead-letter-topic", self.dead, "--group", f"{self.group}-copy"
+        command = "repartition", *self.kafka_options, *names, "--session-timeout", "6s", *options
+        process = Process([*FORECASTER, *map(str, command)], int(self.brokers.split(",")[0].rpartition(":")[2]))
         process.start()
         self.workers.append(process)
         return process
@@ -182,6 +190,10 @@ class Rig:
         numbers = sorted(int(labels["partition"]) for labels in held)
         return numbers == list(range(self.partitions)) and all(one.ready() for one in processes)
 
+    def names_in(self, partition):
+        """Thread ids whose events go to that partition."""
+        return (f"t{n}" for n in count() if partition_for(f"t{n}".encode(), self.partitions) == partition)
+
     def send(self, events):
         self.send_raw((event.thread_id.encode(), encode(event)) for event in events)
 
@@ -189,15 +201,28 @@ class Rig:
         self.sink.publish({self.input: [Message(*pair) for pair in pairs]})
 
     def records(self, topic):
-        """All that has reached a topic of one partition so far."""
-        records, place = self._read.setdefault(topic, []), TopicPartition(topic, 0)
+        """All that has reached a topic so far."""
+        places = [TopicPartition(topic, number) for number in range(ensure(self.broker, topic).partitions)]
+        records = self._read.setdefault(topic, [])
+        reached = {record.partition: record.offset + 1 for record in records}
         # A new consumer's high-water mark cannot be out of date.
-        with self.broker.client("consumer", fetch_max_wait_ms=10) as consumer:
-            consumer.assign([place])
-            consumer.seek(place, len(records))
-            while consumer.highwater(place) is None or len(records) < consumer.highwater(place):
-                records += consumer.poll(20, 50_000).get(place, [])
+        with self.broker.client("consumer", fetch_max_wait_ms=10, auto_offset_reset="earliest") as consumer:
+            consumer.assign(places)
+            for place in places:
+                consumer.seek(place, reached.get(place.partition, 0))
+            while any(
+                consumer.highwater(one) is None or consumer.position(one) < consumer.highwater(one) for one in places
+            ):
+                for some in consumer.poll(20, 50_000).values():
+                    records += some
         return records
+
+    def forget_records(self):
+        """Read topics from their start again."""
+        self._read.clear()
+
+    def admin(self, name, *arguments, **options):
+        return self.broker.ask(lambda admin: getattr(admin, name)(*arguments, **options))
 
     def forecasts(self, trigger=None, at_least=0):
         def found():

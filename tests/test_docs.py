@@ -56,11 +56,12 @@ def test_readme_shows_what_the_service_publishes(rig):
 
 
 def test_configuration_examples_load(tmp_path):
-    rules, kafka = tmp_path / "rules.toml", tmp_path / "kafka.toml"
-    for path, text in zip((rules, kafka), blocks("toml", "configuration"), strict=True):
+    rules, kafka, oauth = paths = [tmp_path / f"{name}.toml" for name in ("rules", "kafka", "oauth")]
+    for path, text in zip(paths, blocks("toml", "configuration"), strict=True):
         path.write_text(text)
     assert len(load_rules(rules)) == 2
     assert Broker("unused", kafka)._settings["producer"] == {"compression_type": "lz4"}
+    assert Broker("unused", oauth)._settings["sasl_mechanism"] == "OAUTHBEARER"
 
 
 def test_every_option_and_metric_is_documented(rig):

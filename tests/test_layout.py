@@ -6,7 +6,17 @@ import forecaster
 
 PACKAGE = Path(forecaster.__file__).parent
 LAYERS = ["theory", "model", "alerts", "learning", "backtest", "monitoring", "stream", "web", "cli", "__main__"]
-LEAVES = {"errors", "compiled", "durations", "validation", "events", "messages", "__init__"}
+LEAVES = {
+    "errors",
+    "compiled",
+    "durations",
+    "validation",
+    "http_client",
+    "toml_files",
+    "events",
+    "messages",
+    "__init__",
+}
 
 
 def imports():
@@ -47,4 +57,9 @@ def test_no_two_modules_share_a_name_but_a_command_and_its_work():
 def test_tests_mirror_the_package():
     tests = Path(__file__).parent
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
-    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"deploy", "releases", "web/page"}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {
+        "apache_kafka",
+        "deploy",
+        "releases",
+        "web/page",
+    }

@@ -1,6 +1,5 @@
 """Reading a file of alert rules."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ from forecaster.alerts.surge import Surge
 from forecaster.alerts.threshold import Threshold
 from forecaster.durations import parse_horizon
 from forecaster.errors import InputError
+from forecaster.toml_files import read_toml
 
 MOST_RULES = 16
 Rule = Threshold | Surge
@@ -18,15 +18,13 @@ def load_rules(path: str | Path | None) -> tuple[Rule, ...]:
     """Read a TOML file of `[[threshold]]` and `[[surge]]` tables."""
     if path is None:
         return ()
+    content = read_toml(path, "the alert rules")
     try:
-        content = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
         if content.keys() - _KINDS.keys() or not all(isinstance(tables, list) for tables in content.values()):
             raise InputError("it may hold only [[threshold]] and [[surge]] tables")
         rules = tuple(_rule(kind, table) for kind, tables in content.items() for table in tables)
         if len({rule.name for rule in rules}) < len(rules) or len(rules) > MOST_RULES:
             raise InputError(f"it may hold up to {MOST_RULES} rules, each with a name of its own")
-    except OSError as error:
-        raise InputError(f"cannot read the alert rules {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"alert rules {path}: {error}") from None
     return rules

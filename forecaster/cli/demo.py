@@ -106,7 +106,7 @@ def _show(args: Namespace) -> None:
         broker = Broker(kafka.address)
         sink = stack.enter_context(closing(Sink(broker)))
         screen = Screen(
-            stack.enter_context(closing(Source(broker, "forecasts", "demo", SESSION_TIMEOUT))), worker, len(events)
+            stack.enter_context(closing(Source(broker, ["forecasts"], "demo", SESSION_TIMEOUT))), worker, len(events)
         )
         screen.wait_until_ready()
         for _ in replay(events, sink, "comments", speed):

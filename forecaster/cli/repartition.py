@@ -20,6 +20,7 @@ def run(args: Namespace) -> None:
     daemon.exit_on_signals()
     from forecaster.stream.feeds.repartition import Repartitioner
     from forecaster.stream.kafka.broker import Broker
+    from forecaster.stream.kafka.topics import describe, ensure
 
     dead_letters, decoder = (
         args.dead_letter_topic or f"{args.source}-dead-letter",
@@ -27,11 +28,11 @@ def run(args: Namespace) -> None:
     )
     options.distinct_topics(args.source, args.target, dead_letters)
     with closing(Broker(args.brokers, args.kafka_config)) as broker:
-        source = broker.describe(args.source)
+        source = describe(broker, args.source)
         if source is None:
             raise InputError(f"there is no topic {args.source}")
-        broker.ensure(args.target, args.partitions or source.partitions)
-        broker.ensure(dead_letters, None)
+        ensure(broker, args.target, args.partitions or source.partitions, args.replication_factor)
+        ensure(broker, dead_letters, None, args.replication_factor)
     copier = Repartitioner(broker, decoder, args.source, args.target, dead_letters)
     daemon.start_logging(args.log_format)
     daemon.stop_on_signals(copier.stopping)

@@ -18,9 +18,10 @@ def run(args: Namespace) -> None:
     from forecaster.stream.feeds.replay import in_order, replay
     from forecaster.stream.kafka.broker import Broker
     from forecaster.stream.kafka.producer import Sink
+    from forecaster.stream.kafka.topics import ensure
 
     events = in_order(inputs.events_from(args))
     with closing(Broker(args.brokers, args.kafka_config)) as broker, closing(Sink(broker)) as sink:
-        broker.ensure(args.topic, args.partitions)
+        ensure(broker, args.topic, args.partitions, args.replication_factor)
         sent = max(replay(events, sink, args.topic, args.speed))
     print(f"sent {sent} events to {args.topic}", file=sys.stderr)

@@ -72,6 +72,7 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
         alerts_topic=args.alerts_topic,
         dead_letter_topic=dead_letter_topic,
         partitions=args.partitions,
+        replication=args.replication_factor,
         group=args.group,
         session_timeout=args.session_timeout,
         layout=Layout(args.horizons, args.intervals, args.rank_quantiles),
@@ -96,6 +97,7 @@ def run(args: Namespace) -> None:
     daemon.exit_on_signals()
     from forecaster.model.modelfile import load_model
     from forecaster.stream.kafka.broker import Broker
+    from forecaster.stream.kafka.topics import describe
     from forecaster.stream.redis.store import Store
     from forecaster.stream.worker import Worker
     from forecaster.web.server import serving
@@ -106,7 +108,7 @@ def run(args: Namespace) -> None:
     if not settings.follow and (unknown := set(args.features) - set(model.features)):
         raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features")
     broker = Broker(args.brokers, args.kafka_config)
-    broker.describe(args.input_topic)  # an unreachable server is reported before the first run's long compilation
+    describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation
     worker = Worker(settings, model, broker, store)
     with serving(args.http, worker, Views(settings, store, worker)) as url:
         daemon.start_logging(args.log_format)

@@ -12,6 +12,12 @@ from forecaster.monitoring.learner_metrics import LearnerMetrics
 
 OUTCOMES = ("counted", "duplicate", "tombstone", "rejected")
 STREAM_REASONS = ("future", "wrong_key")
+STATE_FAULTS = ("fenced", "lost", "truncated", "history_expired", "thread_missing", "thread_scattered")
+FROZEN_BECAUSE = {
+    "offline": "it has no leader that answers",
+    "output": "a partition that it publishes to has no leader, or too few replicas in sync",
+    "resharding": "Redis is moving its keys",
+}
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
 
 
@@ -37,7 +43,8 @@ class Metrics:
         self.live_threads = gauge("live_threads", "Threads not yet retired", "partition")
         self.overdue_ticks = gauge("overdue_ticks", "Threads whose tick is due and not yet published", "partition")
         self.event_time = gauge("event_time_seconds", "The partition's clock, as Unix time", "partition")
-        self.ready = gauge("ready", "1 while the worker is in its group and both servers answer")
+        self.frozen = gauge("frozen_partitions", "Partitions held that cannot go on just now", "cause")
+        self.ready = gauge("ready", "1 while the worker is in its group, both servers answer and nothing is frozen")
         self.learner = LearnerMetrics(model)
         self.registry.register(self.learner)
 
@@ -58,7 +65,8 @@ class Metrics:
             (self.alerts, rules),
             (self.dropped_alerts, rules),
             (self.server_errors, ("kafka", "redis")),
-            (self.state_faults, ("fenced", "lost", "history_expired", "thread_missing", "thread_scattered")),
+            (self.state_faults, STATE_FAULTS),
+            (self.frozen, FROZEN_BECAUSE),
         ):
             for value in values:
                 metric.labels(value)
@@ -72,6 +80,12 @@ class Metrics:
     def forget_partitions(self) -> None:
         for metric in (self.lag, self.live_threads, self.overdue_ticks, self.event_time):
             metric.clear()
+        self.freeze([])
+
+    def freeze(self, causes: Sequence[str]) -> None:
+        """Give the cause of each partition that is frozen now."""
+        for cause in FROZEN_BECAUSE:
+            self.frozen.labels(cause).set(causes.count(cause))
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(name, meaning, labels, "forecaster", registry=self.registry)

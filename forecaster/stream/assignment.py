@@ -1,13 +1,17 @@
-"""Which partitions this worker holds, and whether their state still matches the topic."""
+"""Which partitions this worker holds, which of them flow, and whether their state still matches the topic."""
 
 import logging
+from collections.abc import Set
 
 from forecaster.errors import InputError
-from forecaster.monitoring.metrics import Metrics
+from forecaster.monitoring.metrics import FROZEN_BECAUSE, Metrics
 from forecaster.stream.batch import Partition
-from forecaster.stream.faults import Unavailable
-from forecaster.stream.kafka.broker import Broker, Topic
+from forecaster.stream.faults import OutOfRange, Unavailable
+from forecaster.stream.kafka import topics
+from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.consumer import Source
+from forecaster.stream.kafka.records import Place
+from forecaster.stream.kafka.truncation import first_unread
 from forecaster.stream.redis.state import RESET
 from forecaster.stream.redis.store import Store
 from forecaster.stream.settings import Settings
@@ -16,64 +20,141 @@ log = logging.getLogger(__name__)
 
 
 class Assignment:
-    """One membership of the consumer group."""
+    """One membership of the consumer group.
 
-    def __init__(self, broker: Broker, store: Store, settings: Settings, metrics: Metrics, topic: Topic) -> None:
+    A frozen partition is neither read nor ticked, and its clock stands still. It is claimed afresh once it can go on.
+    """
+
+    def __init__(self, broker: Broker, store: Store, settings: Settings, metrics: Metrics, topic: topics.Topic) -> None:
         self._broker, self._store, self._settings, self._metrics, self._topic = broker, store, settings, metrics, topic
-        self.source = Source(broker, topic.name, settings.group, settings.session_timeout)
-        self.partitions: list[Partition] = []
-        self._numbers: list[int] | None = None
+        self.source = Source(broker, [topic.name], settings.group, settings.session_timeout, settings.outputs)
+        self.partitions: list[Partition] = []  # that flow
+        self._frozen: dict[int, str] = {}  # with the cause
+        self._waits_for: dict[int, Set[Place]] = {}  # partitions of the outputs
+        self._claimed: dict[int, Partition] = {}
+        self._truncated_to: dict[int, int] = {}
+        self._places: list[Place] | None = None
         self._suspended = True
 
     @property
     def current(self) -> bool:
         """Whether `partitions` are the group's latest assignment, and as Redis has them."""
-        return not self._suspended and self.source.assigned is self._numbers
+        return not self._suspended and self.source.assigned is self._places
+
+    @property
+    def trouble(self) -> str | None:
+        frozen = sorted(self._frozen.items())
+        return "; ".join(f"partition {number} is frozen: {FROZEN_BECAUSE[why]}" for number, why in frozen) or None
+
+    def place(self, number: int) -> Place:
+        return self._topic.name, number
 
     def suspend(self) -> None:
         """After a failure, what is in memory may be ahead of Redis and must not be used."""
         self._suspended = True
         self.source.pause()
 
-    def take(self, numbers: list[int]) -> None:
+    def take(self, places: list[Place]) -> None:
         """Claim the partitions and read on from the offsets in Redis."""
         self._suspended = True
-        self.check_servers()
-        if numbers is self._numbers:
-            self._store.confirm(self.partitions)  # the group may have moved on during an outage
-        else:
+        self._check_servers()
+        if places is not self._places:
             self._metrics.rebalances.inc()
-            self._numbers, self.partitions = numbers, []
+            self._places, self._claimed, self._truncated_to = places, {}, {}
         self._metrics.forget_partitions()
-        first = self.source.first_offsets(numbers) if numbers else {}
-        # A claim whose answer is lost has still changed the owner, and that must not read as another worker's doing.
-        self.partitions = []
-        self.partitions = self._store.claim(numbers, self._settings.rankings, self._settings.sections)
-        for partition in self.partitions:
-            self._compare(partition.source)
-            partition.source = _as_stored(self._topic)
-            self.source.start(partition.number, self._resume_at(partition, first[partition.number]))
+        self.partitions, self._waits_for = [], {}
+        self._frozen = {number: "offline" for _, number in places}
+        self._thaw()
         self._suspended = False
-        log.info("holding partitions %s of %s", numbers, self._topic.name)
+        log.info("holding partitions %s of %s", [number for _, number in places], self._topic.name)
+        if self.trouble:
+            log.warning("%s", self.trouble)
 
-    def check_servers(self) -> None:
-        """A consumer that cannot reach its broker only falls silent, so ask."""
+    def tend(self) -> None:
+        """Call every second or so, between batches."""
+        self._check_servers()
+        for partition in list(self.partitions):
+            if self.place(partition.number) in self.source.health.offline:
+                self.freeze(partition, "offline")
+        if flowing := self._thaw():
+            log.info("partitions %s flow again", flowing)
+
+    def freeze(self, partition: Partition, cause: str, waits_for: Set[Place] = frozenset()) -> None:
+        number = partition.number
+        self.source.pause(self.place(number))
+        self.partitions.remove(partition)
+        self._frozen[number], self._waits_for[number] = cause, waits_for
+        self._metrics.lag.remove(str(number))
+        self._metrics.freeze(list(self._frozen.values()))
+        log.warning("partition %d is frozen: %s", number, FROZEN_BECAUSE[cause])
+
+    def explain(self, error: OutOfRange) -> None:
+        """Raise, unless taking the partition again will mend it."""
+        number, partition = error.number, self._claimed[error.number]
+        first = self.source.first_offsets([self.place(number)]).get(self.place(number))
+        if first is None or partition.offset is None:
+            return
+        self._compare(_as_stored(self._listed(topics.describe(self._broker, self._topic.name))))
+        if self._resume_at(partition, first) <= first and not error.replaced:
+            return
+        where = f"partition {number} of {self._topic.name}"
+        # With the topic's id unchanged, the log was truncated, and what was counted from it still happened.
+        if partition.same_topic and partition.leader_epoch >= 0:
+            unread = first_unread(self._broker, self.place(number), partition.offset, partition.leader_epoch)
+            if unread < partition.offset:
+                self._truncated_to[number] = unread
+                self._metrics.state_faults.labels("truncated").inc()
+                lost = f"offsets {unread} to {partition.offset - 1}"
+                log.warning("Kafka has lost %s of %s; they stay counted, and reading goes on from there", lost, where)
+                return
+            if not error.replaced:
+                return
+        if error.replaced:
+            raise InputError(f"topic {self._topic.name} is not the one that the state was built from. {RESET}")
+        raise InputError(
+            f"{where} ends before offset {partition.offset}, up to which Redis has counted: the topic was recreated "
+            f"or has lost records. {RESET}"
+        )
+
+    def _thaw(self) -> list[int]:
+        """Start each frozen partition that can go on, and say which."""
+        unwritable = self.source.health.unwritable
+        ready = [number for number in self._frozen if unwritable.isdisjoint(self._waits_for.get(number, ()))]
+        moving = [number for number in ready if self._store.moving(number)]
+        self._frozen |= dict.fromkeys(moving, "resharding")
+        first = self.source.first_offsets(self.place(number) for number in ready if number not in moving)
+        numbers = sorted(number for _, number in first)
+        # The group may have moved on during an outage.
+        self._store.confirm([self._claimed[number] for number in numbers if number in self._claimed])
+        # A claim whose answer is lost has still changed the owner, and that must not read as another worker's doing.
+        self._claimed = {number: one for number, one in self._claimed.items() if number not in numbers}
+        for partition in self._store.claim(numbers, self._settings.rankings, self._settings.sections):
+            number = partition.number
+            self._compare(partition.source)
+            partition.same_topic = bool(self._topic.id) and partition.source.get("id", True) != ""
+            partition.source = _as_stored(self._topic)
+            if (unread := self._truncated_to.pop(number, None)) is not None and unread < (partition.offset or 0):
+                partition.offset, partition.last_record = unread, None
+            self.source.start(self.place(number), self._resume_at(partition, first[self.place(number)]))
+            self._claimed[number] = partition
+            self.partitions.append(partition)
+            del self._frozen[number]
+        self._metrics.freeze(list(self._frozen.values()))
+        return numbers
+
+    def _check_servers(self) -> None:
         self._store.ping()
-        topic = self._broker.describe(self._topic.name)
+        health = self.source.health
+        if health.fault:
+            raise Unavailable("kafka", health.fault)
+        if health.addresses:  # once the probe has answered
+            self._compare(_as_stored(self._listed(health.topics.get(self._topic.name))))
+
+    def _listed(self, topic: topics.Topic | None) -> topics.Topic:
         if topic is None:
             # A broker that is starting says the same of a topic that exists, so wait until it is back or recreated.
             raise Unavailable("kafka", f"Kafka does not list topic {self._topic.name}")
-        self._compare(_as_stored(topic))
-
-    def explain_out_of_range(self, number: int) -> None:
-        """Raise, unless taking the partition again will mend it."""
-        partition = next((partition for partition in self.partitions if partition.number == number), None)
-        first = self.source.first_offsets([number])[number]
-        if partition and partition.offset is not None and self._resume_at(partition, first) > first:
-            raise InputError(
-                f"partition {number} of {self._topic.name} ends before offset {partition.offset}, up to which Redis "
-                f"has counted: the topic was recreated or has lost records. {RESET}"
-            )
+        return topic
 
     def _resume_at(self, partition: Partition, first: int) -> int:
         where = f"partition {partition.number} of {self._topic.name}"
@@ -107,5 +188,5 @@ class Assignment:
             )
 
 
-def _as_stored(topic: Topic) -> dict[str, str]:
-    return {name: str(value) for name, value in topic._asdict().items()}
+def _as_stored(topic: topics.Topic) -> dict[str, str]:
+    return {"name": topic.name, "id": topic.id, "partitions": str(topic.partitions)}

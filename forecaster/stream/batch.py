@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from forecaster.events import Event
 from forecaster.stream.clock import Clock
 from forecaster.stream.kafka.records import Message
 from forecaster.stream.redis.state import Tracked
+from forecaster.stream.settings import Settings
 
 
-@dataclass
+@dataclass(eq=False)
 class Partition:
     number: int
     owner: str  # random per claim; with `writes`, what Redis must still hold for a write to pass
@@ -19,6 +21,9 @@ class Partition:
     offset: int | None  # the next to read; None until the first commit
     last_record: tuple[int, int] | None  # its offset and checksum
     source: dict[str, str]  # which topic the state came from
+    leader_epoch: int = -1  # of the last record
+    same_topic: bool = False  # its id shows that the state came from this very topic
+    moving: bool = False  # Redis is resharding its keys, and took none of the last command
     sections: set[str] = field(default_factory=set)  # those that have rankings of their own
     saved_at: float = -math.inf
     # As of the last commit.
@@ -51,6 +56,8 @@ class Batch:
     unranked: int = 0  # posts of a section past the limit
     dropped_alerts: list[str] = field(default_factory=list)  # their rules' names
     # To publish.
+    forecasts: list[Message] = field(default_factory=list)
+    ticks: int = 0  # among them
     dead_letters: list[Message] = field(default_factory=list)
     alerts: list[tuple[str, Message]] = field(default_factory=list)  # with the rule's name
     # To write.
@@ -59,3 +66,12 @@ class Batch:
     sections: dict[str, list[str]] = field(default_factory=dict)  # the changed threads in each
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state
     new_checks: list[tuple[float, bytes]] = field(default_factory=list)
+
+
+def outgoing(batches: Sequence[Batch], settings: Settings) -> dict[str, list[Message]]:
+    """What the batches publish, by topic."""
+    return {
+        settings.output_topic: [message for batch in batches for message in batch.forecasts],
+        settings.alerts_topic: [message for batch in batches for _, message in batch.alerts],
+        settings.dead_letter_topic: [message for batch in batches for message in batch.dead_letters],
+    }

@@ -37,7 +37,7 @@ class Clock:
             self._first = time
         self._resumed = self._resumed + 1 if self._leapt_from - STEP <= time < self._believed - STEP else 0
         if self._resumed > WITNESSES // 2:  # the leap was a mistake
-            self.now = self._believed = time
+            self.now = self.complete = self._believed = time
             self._leapt_from, self._resumed = math.inf, 0
         elif time <= self.now + STEP:
             self._believe(time)

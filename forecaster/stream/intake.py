@@ -5,13 +5,12 @@ import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 
-from forecaster.errors import InputError
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.times import RECENT_FROM, UNSET_BELOW
 from forecaster.stream.batch import Batch
 from forecaster.stream.clock import WITNESSES
+from forecaster.stream.faults import OutOfRange
 from forecaster.stream.kafka.records import Message, Record
-from forecaster.stream.redis.state import RESET
 from forecaster.stream.settings import Settings
 
 LARGEST_SKEW = 86400.0  # between an event's time and its record's, beyond which the record's says nothing
@@ -23,7 +22,7 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
     if records and partition.last_record and records[0].offset == partition.last_record[0]:
         # A newly taken partition is read from the last record that its state has counted.
         if _checksum(records[0]) != partition.last_record:
-            raise InputError(f"topic {settings.input_topic} is not the one that the state was built from. {RESET}")
+            raise OutOfRange(settings.input_topic, partition.number, replaced=True)
         records = records[1:]
     for record in records:
         if record.value is None:
@@ -52,7 +51,7 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             clock.observe(event.ts)
             batch.events.append((record.offset, event))
     if records:
-        partition.last_record = _checksum(records[-1])
+        partition.last_record, partition.leader_epoch = _checksum(records[-1]), records[-1].leader_epoch
 
 
 def _redated(batch: Batch, event: Event, record: Record, now: float, skew: float, wall: float) -> Event:

@@ -17,11 +17,10 @@ from forecaster.monitoring import coverage
 from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.batch import Batch
 from forecaster.stream.faults import Fenced, StateLost, Unavailable
-from forecaster.stream.kafka.broker import Topic
-from forecaster.stream.kafka.records import Record
+from forecaster.stream.kafka.records import Place, Record
+from forecaster.stream.kafka.topics import Topic
 from forecaster.stream.redis.store import Store
 from forecaster.stream.sections import MOST_SECTIONS
-from forecaster.stream.update import Update
 
 log = logging.getLogger(__name__)
 
@@ -36,17 +35,17 @@ class Reporter:
         self._probed_at = -math.inf
         self._posts_without: dict[str, float] = defaultdict(float)
 
-    def published(self, records: Mapping[int, Sequence[Record]]) -> None:
+    def published(self, records: Mapping[Place, Sequence[Record]]) -> None:
         if records:
             oldest = min(some[0].timestamp for some in records.values()) / 1000
             self._metrics.latency.observe(max(time.time() - oldest, 0))
 
-    def committed(self, batches: Sequence[Batch], update: Update) -> None:
+    def committed(self, batches: Sequence[Batch]) -> None:
         metrics = self._metrics
-        metrics.forecasts.labels("event").inc(update.events)
-        metrics.forecasts.labels("tick").inc(update.ticks)
         for batch in batches:
             partition = batch.partition
+            metrics.forecasts.labels("event").inc(len(batch.forecasts) - batch.ticks)
+            metrics.forecasts.labels("tick").inc(batch.ticks)
             for outcome, count in batch.outcomes.items():
                 metrics.events.labels(outcome).inc(count)
             for letter in batch.dead_letters:

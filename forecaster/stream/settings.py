@@ -15,6 +15,7 @@ class Settings:
     alerts_topic: str
     dead_letter_topic: str
     partitions: int | None  # of the topics that have to be created; None leaves it to the broker
+    replication: int | None  # likewise
     group: str
     session_timeout: float
     layout: Layout
@@ -32,6 +33,10 @@ class Settings:
     follow: bool  # whether to keep the learner's sample and use its models
     rules: tuple[Rule, ...] = ()
     decoder: Decoder = field(default_factory=Decoder)
+
+    @property
+    def outputs(self) -> list[str]:
+        return [self.output_topic, self.dead_letter_topic, *([self.alerts_topic] if self.rules else [])]
 
     @property
     def rankings(self) -> list[str]:

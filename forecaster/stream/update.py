@@ -28,14 +28,12 @@ class Update:
         self._rows: list[tuple[Batch, Tracked]] = []
         for batch in batches:
             self._count_events(batch)
-        self.events = len(self._rows)
+        self._events = len(self._rows)
         for batch in batches:
             self._tick(batch)
-        self.ticks = len(self._rows) - self.events
         if settings.sections:
             for batch in batches:
                 sections.group(batch, settings.sections)
-        self.messages: list[Message] = []
         self.scores = np.empty((0, len(settings.rankings)))  # per forecast and ranking
         if self._rows:
             self._forecast()
@@ -54,7 +52,7 @@ class Update:
                     batch.misdated.append(offset)
                 if event.other and self._settings.sections:
                     sections.label(batch, thread, self._settings.sections, event.other)
-                thread.sequence = offset
+                thread.sequence = max(offset, thread.sequence + 1)  # offsets go back when a log is truncated
                 if self._settings.conflate:
                     conflated[event.thread_id] = thread
                 else:
@@ -72,6 +70,7 @@ class Update:
                 if batch.behind or self._settings.conflate:  # of several ticks that are due, only the last is news
                     due = self._schedule.latest(thread.newest, due, batch.partition.clock.now)
                 self._freeze(batch, thread_id, thread, due, "tick")
+                batch.ticks += 1
 
     def _freeze(self, batch: Batch, thread_id: str, thread: Tracked, as_of: float, trigger: str) -> None:
         following = self._schedule.after(thread.newest, as_of)
@@ -84,18 +83,19 @@ class Update:
         layout, headings, moments = self._settings.layout, self._snapshots.headings, self._snapshots.moments()
         numbers = forecast(self._model, moments, layout.horizons, layout.probabilities)
         values = layout.render(self._model.id, headings, *numbers)
-        self.messages = [Message(head.thread_id.encode(), value) for head, value in zip(headings, values, strict=True)]
+        for (batch, _), heading, value in zip(self._rows, headings, values, strict=True):
+            batch.forecasts.append(Message(heading.thread_id.encode(), value))
         ranked = [layout.probabilities.index(quantile) for quantile in self._settings.rank_quantiles]
         self.scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(values), -1)
 
-        for row in coverage.sampled(headings[: self.events], self._settings.score_sample):
+        for row in coverage.sampled(headings[: self._events], self._settings.score_sample):
             batch = self._rows[row][0]
             if batch.partition.waiting_checks + len(batch.new_checks) < coverage.MOST_WAITING:
                 batch.new_checks += coverage.checks_of(headings[row], layout, numbers.quantiles[row])
-        if self._settings.rules and self.events:
-            first = moments.take(np.arange(self.events))
-            observed = np.array([heading.observed for heading in headings[: self.events]], dtype=float)
-            marks = [thread.marks for _, thread in self._rows[: self.events]]
+        if self._settings.rules and self._events:
+            first = moments.take(np.arange(self._events))
+            observed = np.array([heading.observed for heading in headings[: self._events]], dtype=float)
+            marks = [thread.marks for _, thread in self._rows[: self._events]]
             for rule in self._settings.rules:
                 for row, details in rule.check(self._model, first, observed, marks):
                     batch = self._rows[row][0]
@@ -103,4 +103,4 @@ class Update:
                         batch.dropped_alerts.append(rule.name)
                     else:
                         alert = messages.alert(rule.name, headings[row], details, values[row])
-                        batch.alerts.append((rule.name, Message(self.messages[row].key, alert)))
+                        batch.alerts.append((rule.name, Message(headings[row].thread_id.encode(), alert)))

@@ -12,13 +12,13 @@ from forecaster.monitoring import coverage
 from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.assignment import Assignment
-from forecaster.stream.batch import Batch
-from forecaster.stream.faults import Fenced, StateLost, Unavailable
+from forecaster.stream.batch import Batch, outgoing
+from forecaster.stream.faults import Fenced, OutOfRange, StateLost, Unavailable
 from forecaster.stream.intake import take_in
-from forecaster.stream.kafka.broker import Broker, Topic
-from forecaster.stream.kafka.consumer import OutOfRange
-from forecaster.stream.kafka.producer import Sink
-from forecaster.stream.kafka.records import Record
+from forecaster.stream.kafka import cautions, topics
+from forecaster.stream.kafka.broker import Broker
+from forecaster.stream.kafka.producer import Sink, blocked
+from forecaster.stream.kafka.records import Place, Record
 from forecaster.stream.redis.state import Codec
 from forecaster.stream.redis.store import Store
 from forecaster.stream.reporting import Reporter
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 RECORDS = 4000  # per poll, at most
 TICKS, TICKS_WHEN_BEHIND = 2000, 400  # likewise, so that neither starves the other
-IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 3.0, 5.0
+IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 1.0, 5.0
 STUCK_AFTER = 120.0  # longer than all the timeouts of one poll and its batch together
 
 
@@ -58,7 +58,7 @@ class Worker:
         self._assignment: Assignment | None = None
         self._polled_at = self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
-        self._busy = False
+        self._busy, self._failures = False, 0
         self._offered = model, self.metrics.learner.since
         self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
 
@@ -73,23 +73,26 @@ class Worker:
 
     def prepare(self) -> None:
         """Compile before joining the group, where the pause could cost this worker its place."""
-        self._store.connection.warn_of_eviction()
+        settings, broker = self._settings, self._broker
+        for caution in (
+            *cautions.about_input(broker, settings.input_topic, settings.retire_after),
+            *cautions.about_replication(broker, [settings.input_topic, *settings.outputs]),
+            *self._store.connection.cautions(),
+        ):
+            log.warning("%s", caution)
         warm_up(self.model, self._settings.layout, self._settings.rules)
 
     def run(self) -> None:
         """Until `stopping` is set. Raises `InputError` where going on would give wrong counts."""
-        failures = 0
         try:
             while not self.stopping.is_set():
                 self._polled_at = self._now()
                 try:
                     self._poll()
-                    if self.unready is None:
-                        failures = 0
                 except (Unavailable, Fenced, StateLost) as fault:
                     self._recover(fault)
-                    self.stopping.wait(min(0.1 * 2 ** min(failures, 10), LONGEST_BACKOFF))
-                    failures += 1
+                    self.stopping.wait(min(0.1 * 2 ** min(self._failures, 10), LONGEST_BACKOFF))
+                    self._failures += 1
             self._commit_offsets(wait=True)
         finally:
             self._report("stopping")
@@ -102,27 +105,30 @@ class Worker:
             self._broker, self._store, self._settings, self.metrics, self.topic
         )
         try:
-            records = assignment.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
+            self._advance(assignment)
         except OutOfRange as error:
-            assignment.explain_out_of_range(error.number)
             assignment.suspend()
-            return
+            assignment.explain(error)
+
+    def _advance(self, assignment: Assignment) -> None:
+        try:
+            records = assignment.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
         except Unavailable:
             self._leave()
             raise
         if assignment.source.assigned is None:
-            self._report("joining the consumer group")
+            self._report(assignment.source.health.fault or "joining the consumer group")
             self.metrics.forget_partitions()
         elif not assignment.current:
             assignment.take(assignment.source.assigned)
         else:
             self._process(assignment, records)
             if self._now() - self._checked_at > CHECK_EVERY:
-                assignment.check_servers()
+                assignment.tend()
                 self._checked_at = self._now()
-            self._report(None)
+            self._report(assignment.trouble)
 
-    def _process(self, assignment: Assignment, records: dict[int, list[Record]]) -> None:
+    def _process(self, assignment: Assignment, records: dict[Place, list[Record]]) -> None:
         """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
         self._step_began = self._now()
         features = self._switch()
@@ -130,25 +136,31 @@ class Worker:
         if not batches:
             return
         self._load(batches)
+        batches = _without_moving(assignment, batches)
         self._step("load")
         update = Update(batches, self._settings, self.model, time.time())
         self._step("forecast")
-        self._sink.publish(
-            {
-                self._settings.output_topic: update.messages,
-                self._settings.alerts_topic: [message for batch in batches for _, message in batch.alerts],
-                self._settings.dead_letter_topic: [message for batch in batches for message in batch.dead_letters],
-            }
-        )
+        batches = self._publishable(assignment, batches)
+        self._sink.publish(outgoing(batches, self._settings))
         self._reporter.published(records)
         self._step("publish")
         self._store.commit(batches, self._settings, self._codec, update.scores)
+        batches = _without_moving(assignment, batches)
         self._step("commit")
+        self._failures = 0
         if self._now() - self._offsets_at >= SAVE_EVERY:
             self._commit_offsets()
-        self._reporter.committed(batches, update)
+        self._reporter.committed(batches)
         self._reporter.posts(batches, features, self.model)
         self._step("offsets")
+
+    def _publishable(self, assignment: Assignment, batches: list[Batch]) -> list[Batch]:
+        """Freeze a partition whose messages Kafka cannot take just now, rather than have all wait for it."""
+        health = assignment.source.health
+        for batch in batches if health.unwritable else ():
+            if needed := blocked(outgoing([batch], self._settings), health):
+                assignment.freeze(batch.partition, "output", needed)
+        return [batch for batch in batches if batch.partition in assignment.partitions]
 
     def _switch(self) -> list[str]:
         """Take any model that was offered, and say which features the posts are read for."""
@@ -161,18 +173,20 @@ class Worker:
         settings.decoder.keep([*features, *filter(None, [settings.sections])])
         return features
 
-    def _read(self, assignment: Assignment, records: dict[int, list[Record]]) -> list[Batch]:
+    def _read(self, assignment: Assignment, records: dict[Place, list[Record]]) -> list[Batch]:
         """A batch for each partition with records, something due, or a clock that has not been saved of late."""
         batches, now, wall, self._busy = [], self._now(), time.time(), False
         for partition in assignment.partitions:
-            offset, lag = assignment.source.position(partition.number)
+            place = assignment.place(partition.number)
+            offset, lag = assignment.source.position(place)
             batch = Batch(partition, behind=lag is None or lag > 0)
-            take_in(batch, records.get(partition.number, ()), self._settings, self.topic.partitions > 1, wall)
+            take_in(batch, records.get(place, ()), self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)
-            partition.clock.wait(not batch.behind, now, wall + self._settings.max_skew)
+            caught_up = not batch.behind and place not in assignment.source.health.doubtful
+            partition.clock.wait(caught_up, now, wall + self._settings.max_skew)
             due = partition.ticks_due or partition.checks_due
             self._busy |= due
-            if partition.number in records or due or now - partition.saved_at >= SAVE_EVERY:
+            if place in records or due or now - partition.saved_at >= SAVE_EVERY:
                 partition.saved_at = now
                 self.metrics.lag.labels(partition.number).set(max(lag or 0, 0))
                 batches.append(batch)
@@ -190,7 +204,7 @@ class Worker:
         states = self._store.load([(batch.partition, ids) for batch, ids in wanted])
         for (batch, ids), packed in zip(wanted, states, strict=True):
             batch.threads = dict(zip(ids, map(self._codec.unpack, packed), strict=True))
-        self._load_buckets(batches)
+        self._load_buckets([batch for batch in batches if not batch.partition.moving])
 
     def _load_buckets(self, batches: Sequence[Batch]) -> None:
         """A long thread keeps most ids beside its state, and only those that could match are read."""
@@ -209,10 +223,11 @@ class Worker:
     def _commit_offsets(self, *, wait: bool = False) -> None:
         """Kafka's offsets only serve lag tools, so failing to write them stops nothing."""
         self._offsets_at = self._now()
-        if self._assignment and self._assignment.current:
-            offsets = {held.number: held.offset for held in self._assignment.partitions if held.offset is not None}
+        if (assignment := self._assignment) and assignment.current:
+            held = assignment.partitions
+            offsets = {assignment.place(one.number): one.offset for one in held if one.offset is not None}
             try:
-                self._assignment.source.commit(offsets, wait=wait)
+                assignment.source.commit(offsets, wait=wait)
             except Unavailable as fault:
                 self._reporter.fault(fault)
 
@@ -239,14 +254,20 @@ class Worker:
         self.metrics.step_seconds.labels(name).observe(self._step_began - began)
         self._after_step(name)
 
-    def _ensure_topics(self) -> Topic:
-        settings = self._settings
-        topic = self._broker.ensure(settings.input_topic, settings.partitions)
+    def _ensure_topics(self) -> topics.Topic:
+        settings, broker, replication = self._settings, self._broker, self._settings.replication
+        topic = topics.ensure(broker, settings.input_topic, settings.partitions, replication)
         # Compaction keeps each thread's last forecast, and retention then removes those of threads long retired.
         retention = int(1000 * (settings.retire_after + settings.keep_retired))
         configs = {"cleanup.policy": "compact,delete", "retention.ms": str(retention)}
-        self._broker.ensure(settings.output_topic, settings.partitions or topic.partitions, configs)
-        self._broker.ensure(settings.dead_letter_topic, None)
-        if settings.rules:
-            self._broker.ensure(settings.alerts_topic, None)
+        topics.ensure(broker, settings.output_topic, settings.partitions or topic.partitions, replication, configs)
+        for name in settings.outputs[1:]:
+            topics.ensure(broker, name, None, replication)
         return topic
+
+
+def _without_moving(assignment: Assignment, batches: Sequence[Batch]) -> list[Batch]:
+    for batch in batches:
+        if batch.partition.moving:
+            assignment.freeze(batch.partition, "resharding")
+    return [batch for batch in batches if not batch.partition.moving]

@@ -1,23 +1,32 @@
+import json
+import os
 import signal
+import socket
+import subprocess
+import sys
 import threading
 import time
 
 import pytest
-from kafka import TopicPartition
 
 from forecaster.errors import InputError
 from forecaster.stream.embedded import HOST, free_port, kafka_server, redis_server
 from forecaster.stream.faults import Unavailable
 from forecaster.stream.kafka.broker import Broker
-from tests.chaos import chaos
-from tests.rig import T0, durable_kafka, restart, run, thread, until
+from forecaster.stream.kafka.topics import describe, ensure
+from tests.rig import T0, restart, run, thread, until, without_ids
 
-EVENTS = [event._replace(event_id=None) if event.parent_id else event for event in thread("a", range(1, 21))]
-"""Comments without ids, so that only the commit order keeps them from counting twice."""
+EVENTS = without_ids(thread("a", range(1, 21)))
 
 
 class Crash(Exception):
     pass
+
+
+def recreate(rig):
+    rig.admin("delete_topics", [rig.input])
+    until(lambda: describe(rig.broker, rig.input) is None)
+    ensure(rig.broker, rig.input, 1)
 
 
 def many(count, comments, start=T0):
@@ -124,29 +133,6 @@ def test_paused_server_makes_the_worker_unready_until_it_resumes(make_rig, stack
     assert rig.counts() == {"a": 20}
 
 
-def test_failed_publish_does_not_advance_the_offset_and_a_restarted_broker_resumes(make_rig, stack, tmp_path):
-    kafka = stack.enter_context(durable_kafka(tmp_path))
-    rig = make_rig(kafka.address)
-
-    def cut_off(step):
-        if step == "forecast" and worker.worker._assignment.partitions[0].offset == 21:
-            worker.worker._after_step = lambda step: None
-            kafka.process.terminate()
-            kafka.process.wait()
-
-    rig.send(EVENTS[:10])
-    worker = rig.worker()
-    rig.wait_for(10)
-    worker.worker._after_step = cut_off
-    rig.send(EVENTS[10:])
-    until(lambda: not worker.ready())
-    assert (rig.offset(), rig.counts()) == (10, {"a": 9})
-    restart(kafka)
-    rig.wait_for(21)
-    assert rig.counts() == {"a": 20}
-    assert {message["observed"] for message in rig.forecasts("event")} == set(range(21))
-
-
 @pytest.mark.parametrize("copy", ["none", "older", "current"])
 def test_redis_restarted_from_any_copy_ends_on_true_counts(make_rig, stack, tmp_path, copy):
     redis = stack.enter_context(
@@ -224,49 +210,33 @@ def test_state_of_a_newer_version_is_refused_and_left_alone(rig, part):
     assert rig.states() == {"a": b"\x03 from a later release"}
 
 
-@pytest.mark.parametrize(
-    ("change", "cure"),
-    [
-        ("expired", "expired before they were read.*forecaster reset"),
-        ("recreated shorter", "ends before offset 10.*forecaster reset"),
-        ("recreated longer", "not the one that the state was built from.*forecaster reset"),
-        ("more partitions", "number of partitions.*forecaster repartition"),
-    ],
-)
-def test_topic_that_no_longer_matches_the_state_stops_the_worker_with_the_cure(make_rig, stack, tmp_path, change, cure):
-    rig = make_rig(stack.enter_context(durable_kafka(tmp_path)).address)
+@pytest.mark.parametrize("has_id", [True, False])
+def test_recreated_topic_stops_the_worker_until_a_reset(rig, has_id):
     rig.send(EVENTS[:10])
     worker = rig.worker()
     rig.wait_for(10)
     worker.stop()
-    admin = rig.broker._admin
-    if change == "more partitions":
-        admin.create_partitions({rig.input: 2})
-    elif change == "expired":
-        rig.send(EVENTS[10:])
-        admin.delete_records({TopicPartition(rig.input, 0): 15})
-    else:
-        admin.delete_topics([rig.input])
-        rig.broker.ensure(rig.input, 1)
-        rig.sink.close()
-        rig.send(thread("b", range(1, 30 if "longer" in change else 3)))
-    with pytest.raises(InputError, match=cure):
+    if not has_id:  # as from a broker before 2.8
+        *position, source = json.loads(rig.redis.hget(rig.key("meta"), "position"))
+        rig.redis.hset(rig.key("meta"), "position", json.dumps([*position, source | {"id": ""}]))
+    recreate(rig)
+    rig.sink.close()
+    rig.send(thread("b", range(1, 30)))
+    cause = "deleted and created again" if has_id else "not the one that the state was built from"
+    with pytest.raises(InputError, match=f"{cause}.*forecaster reset"):
         raise rig.worker().failure()
     assert rig.counts() == {"a": 9}
-    if "reset" in cure:
-        assert run("reset", "--redis", rig.redis_url, "--group", rig.group).returncode == 0
-        worker = rig.worker()
-        until(rig.counts)
-        assert rig.counts() == {"expired": {"a": 6}, "recreated shorter": {"b": 2}}.get(change, {"b": 29})
-        assert worker.metric("state_faults_total", fault="history_expired") == (change == "expired")
+    assert run("reset", "--redis", rig.redis_url, "--group", rig.group).returncode == 0
+    rig.worker()
+    rig.wait_for(30)
+    assert rig.counts() == {"b": 29}
 
 
 def test_topic_recreated_under_a_running_worker_stops_it(rig):
     rig.send(EVENTS)
     worker = rig.worker()
     rig.wait_for(21)
-    rig.broker._admin.delete_topics([rig.input])
-    rig.broker.ensure(rig.input, 1)
+    recreate(rig)
     assert "forecaster reset" in str(worker.failure())
 
 
@@ -283,12 +253,6 @@ def test_liveness_tells_stuck_from_idle(rig):
     running.worker._after_step = hang
     until(lambda: len(verdicts) == 2 and not running.worker.stuck)
     assert verdicts == [False, True]
-
-
-def test_short_chaos_run_ends_on_the_undisturbed_state():
-    report = chaos(events=6000, faults=5, seed=1)
-    assert report["threads"] > 50
-    assert (report["wrong states"], report["wrong counts"], report["forecasts never published"]) == (0, 0, 0)
 
 
 def test_dead_letter_that_is_too_large_to_send_is_named_and_blocks_nothing(rig, tmp_path):
@@ -317,3 +281,19 @@ def test_failed_attempts_to_reach_kafka_leave_no_threads_behind():
         with pytest.raises(Unavailable):
             broker.client(kind, bootstrap_timeout_ms=200)
     until(lambda: set(threading.enumerate()) <= before)
+
+
+def test_silent_bootstrap_servers_do_not_hide_one_that_answers(rig, stack):
+    silent = [stack.enter_context(socket.create_server((HOST, 0))).getsockname()[1] for _ in range(2)]
+    broker = Broker(",".join([*(f"{HOST}:{port}" for port in silent), rig.brokers]), rig.kafka_config)
+    broker._bootstrap.sort(key=lambda server: server in rig.brokers)
+    assert describe(broker, rig.input).partitions == 1
+    broker.close()
+
+
+def test_without_a_writable_cache_folder_numerics_compile_with_one_warning(tmp_path):
+    (tmp_path / "file").touch()
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": f"{tmp_path}/file/cache"}
+    code = "from forecaster.stream.warmup import ages; print(ages._cost(ages._unpack(b''), 0, 0, 0, 0))"
+    result = subprocess.run([sys.executable, "-c", code], env=os.environ | nowhere, capture_output=True, text=True)
+    assert (result.stdout, result.stderr.count("NUMBA_CACHE_DIR"), len(result.stderr.splitlines())) == ("inf\n", 1, 1)

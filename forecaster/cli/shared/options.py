@@ -92,6 +92,7 @@ def add_kafka(parser: ArgumentParser) -> None:
     parser.add_argument("--brokers", metavar="HOST:PORT,...", required=True, help="Kafka's bootstrap servers")
     parser.add_argument("--kafka-config", metavar="FILE", help="TOML of kafka-python settings, such as TLS and SASL")
     parser.add_argument("--partitions", type=count, help="of a topic that has to be created (default: the broker's)")
+    parser.add_argument("--replication-factor", type=count, help="likewise")
 
 
 def add_redis(parser: ArgumentParser) -> None:

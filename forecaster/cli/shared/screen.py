@@ -17,6 +17,7 @@ from forecaster.stream.kafka.consumer import Source
 
 ROWS = 10
 RECENT = 600  # checks
+FORECASTS = "forecasts", 0  # the topic and its one partition
 
 
 class Screen:
@@ -29,12 +30,12 @@ class Screen:
     def wait_until_ready(self) -> None:
         while self._source.assigned is None:
             self._source.poll(0, 1)
-        self._source.start(0, 0)
+        self._source.start(FORECASTS, 0)
         while not self._metric("forecaster_ready"):
             time.sleep(0.2)
 
     def update(self, wait: float = 0) -> None:
-        for record in self._source.poll(wait, 20_000).get(0, ()):
+        for record in self._source.poll(wait, 20_000).get(FORECASTS, ()):
             message = orjson.loads(record.value or b"")
             self._latest[message["thread_id"]] = message
             self._received += 1

@@ -5,10 +5,10 @@ import threading
 
 from forecaster.errors import InputError
 from forecaster.events import Decoder, Rejected, encode
-from forecaster.stream.faults import Unavailable
+from forecaster.stream.faults import OutOfRange, Unavailable
 from forecaster.stream.intake import dead_letter
 from forecaster.stream.kafka.broker import Broker
-from forecaster.stream.kafka.consumer import OutOfRange, Source
+from forecaster.stream.kafka.consumer import Source
 from forecaster.stream.kafka.producer import Sink
 from forecaster.stream.kafka.records import Message, Record
 
@@ -28,7 +28,7 @@ class Repartitioner:
     def run(self, group: str, session_timeout: float) -> None:
         while not self.stopping.is_set():
             try:
-                self._copy(Source(self._broker, self._source, group, session_timeout), Sink(self._broker))
+                self._copy(Source(self._broker, [self._source], group, session_timeout), Sink(self._broker))
             except Unavailable as fault:
                 log.warning("%s; trying again", fault)
                 self.stopping.wait(2)
@@ -39,18 +39,19 @@ class Repartitioner:
                 ) from None
 
     def _copy(self, source: Source, sink: Sink) -> None:
-        started = None
+        assigned, waiting = None, set()
         try:
             while not self.stopping.is_set():
                 polled = source.poll(0.1, BATCH)
-                if source.assigned and source.assigned is not started:
-                    started = source.assigned
-                    for number, first in source.first_offsets(started).items():
-                        source.start(number, source.committed(number) or first)
-                    log.info("copying partitions %s of %s to %s", started, self._source, self._target)
-                elif polled:
+                if source.assigned is not assigned:
+                    assigned, waiting = source.assigned, set(source.assigned or ())
+                for place, first in source.first_offsets(waiting).items():
+                    source.start(place, source.committed(place) or first)
+                    waiting.remove(place)
+                    log.info("copying partition %d of %s to %s", place[1], place[0], self._target)
+                if polled:
                     sink.publish(self._route([record for records in polled.values() for record in records]))
-                    source.commit({number: records[-1].offset + 1 for number, records in polled.items()}, wait=True)
+                    source.commit({place: records[-1].offset + 1 for place, records in polled.items()}, wait=True)
         finally:
             source.close()
             sink.close()

@@ -1,9 +1,10 @@
-"""A Kafka cluster: making clients for it, and describing and creating its topics."""
+"""A Kafka cluster: making clients for it, and asking it questions."""
 
-import time
-from collections.abc import Iterator, Mapping
+import copy
+import random
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any, Self, TypeVar
 
 from kafka import errors
 
@@ -12,64 +13,56 @@ from forecaster.stream.faults import Unavailable
 from forecaster.stream.kafka.config import CLIENTS, read_settings
 
 TIMEOUT = 5  # whole seconds, as the protocol takes integers
-_COMMON = {"client_id": "forecaster", "reconnect_backoff_max_ms": 2000, "bootstrap_timeout_ms": TIMEOUT * 1000}
-
-
-class Topic(NamedTuple):
-    name: str
-    id: str  # empty where the broker gives none
-    partitions: int
+FIRST_TRY = 1.5  # for each of several bootstrap servers, before any gets the whole timeout
+ASKED = 4  # times, since a question goes to any broker, and that one may be down
+_COMMON = {"client_id": "forecaster", "reconnect_backoff_max_ms": 2000}
+Answer = TypeVar("Answer")
 
 
 class Broker:
     """A Kafka cluster. `config` names a TOML file of kafka-python settings, for all clients or in a table for one."""
 
     def __init__(self, servers: str, config: str | None = None) -> None:
-        self._servers = servers
+        self.servers = servers
+        self._bootstrap = [server.strip() for server in servers.split(",") if server.strip()] or [servers]
+        random.shuffle(self._bootstrap)
         self._settings = read_settings(config)
         self._admin: Any = None
 
+    def for_another_thread(self) -> Self:
+        other = copy.copy(self)
+        other._admin = None
+        return other
+
+    def setting(self, kind: str, name: str, default: Any) -> Any:
+        """The user's choice for one kind of client."""
+        return self._settings[kind].get(name, self._settings.get(name, default))
+
     def client(self, kind: str, **defaults: Any) -> Any:
+        """Bootstrap servers are tried one by one, as kafka-python would give a silent one all of its time."""
         known = CLIENTS[kind].DEFAULT_CONFIG
         settings = {**_COMMON, **defaults, **{name: value for name, value in self._settings.items() if name in known}}
-        settings |= self._settings[kind] | {"bootstrap_servers": self._servers.split(",")}
-        try:
-            # A client that fails to connect would leave its I/O thread and sockets behind, once per retry.
-            with self.answering(), ExitStack() as on_failure:
-                settings["kafka_client"] = lambda **own: on_failure.enter_context(closing(known["kafka_client"](**own)))
-                client = CLIENTS[kind](**settings)
-                on_failure.pop_all()
-                return client
-        except (ValueError, TypeError, AssertionError) as error:
-            raise InputError(f"--brokers or --kafka-config is wrong: {error}") from None
-
-    def describe(self, name: str) -> Topic | None:
-        with self._administering() as admin:
-            [found] = admin.describe_topics([name])
-            error = errors.for_code(found["error_code"])
-            if error is errors.UnknownTopicOrPartitionError:
-                return None
-            if error is not errors.NoError:
-                raise error(name)
-        return Topic(name, str(found.get("topic_id") or ""), len(found["partitions"]))
-
-    def ensure(self, name: str, partitions: int | None, configs: Mapping[str, str] | None = None) -> Topic:
-        """Describe a topic, creating it if it is missing."""
-        if topic := self.describe(name):
-            return topic
-        with self._administering() as admin, suppress(errors.TopicAlreadyExistsError):
-            try:
-                admin.create_topics({name: {"num_partitions": partitions or -1, "configs": configs or {}}})
-            except (errors.ClusterAuthorizationFailedError, errors.TopicAuthorizationFailedError) as error:
-                raise InputError(
-                    f"topic {name} is missing and may not be created ({_named(error)}); create it"
-                ) from None
-        for _ in range(int(10 * TIMEOUT)):  # a new topic takes a moment to reach every broker
+        settings |= self._settings[kind]
+        if tokens := settings.get("sasl_oauth_token_provider"):
+            tokens.token()  # whose failure the client would only log
+        servers = self._bootstrap
+        tries = [(server, FIRST_TRY) for server in servers if len(servers) > 1] + [(one, TIMEOUT) for one in servers]
+        for server, seconds in tries[:-1]:
             with suppress(Unavailable):
-                if topic := self.describe(name):
-                    return topic
-            time.sleep(0.1)
-        raise Unavailable("kafka", f"topic {name} was created but Kafka at {self._servers} does not list it")
+                return self._connect(kind, server, seconds, settings)
+        return self._connect(kind, *tries[-1], settings)
+
+    def ask(self, question: Callable[[Any], Answer], times: int = ASKED) -> Answer:
+        """Put a question to the admin client."""
+        admin = self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
+        try:
+            for _ in range(times - 1):
+                with suppress(errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError):
+                    return question(admin)
+            return question(admin)
+        except (errors.KafkaError, OSError) as error:
+            self.close()  # the next client starts from the bootstrap servers, and so finds brokers that have moved
+            raise self._unavailable(error) from None
 
     def close(self) -> None:
         admin, self._admin = self._admin, None
@@ -81,21 +74,26 @@ class Broker:
         try:
             yield
         except (errors.KafkaError, OSError) as error:
-            raise Unavailable("kafka", f"cannot use Kafka at {self._servers}: {_named(error)}") from None
+            raise self._unavailable(error) from None
 
-    @contextmanager
-    def _administering(self) -> Iterator[Any]:
-        self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
+    def _connect(self, kind: str, server: str, seconds: float, settings: dict[str, Any]) -> Any:
+        network = CLIENTS[kind].DEFAULT_CONFIG["kafka_client"]
+        settings = {"bootstrap_timeout_ms": int(1000 * seconds), **settings, "bootstrap_servers": [server]}
         try:
-            with self.answering():
-                yield self._admin
-        except Unavailable:
-            self.close()
-            raise
+            # A client that fails to connect would leave its I/O thread and sockets behind, once per retry.
+            with self.answering(), ExitStack() as on_failure:
+                settings["kafka_client"] = lambda **own: on_failure.enter_context(closing(network(**own)))
+                client = CLIENTS[kind](**settings)
+                on_failure.pop_all()
+        except (ValueError, TypeError, AssertionError) as error:
+            raise InputError(f"--brokers or --kafka-config is wrong: {error}") from None
+        self._bootstrap = sorted(self._bootstrap, key=server.__ne__)  # it is tried first next time
+        return client
 
-
-def _named(error: Exception) -> str:
-    name, text = type(error).__name__, " ".join(str(error).split())[:300]
-    if "bootstrap" in text:  # kafka-python reports a refused certificate or password no differently
-        return "no broker accepted a connection; check the address, and any TLS or SASL settings"
-    return text if name in text else f"{name}: {text}"
+    def _unavailable(self, error: Exception) -> Unavailable:
+        name, text = type(error).__name__, " ".join(str(error).split())[:300]
+        if "bootstrap" in text:  # kafka-python reports a refused certificate or password no differently
+            text = "no broker accepted a connection; check the address, and any TLS or SASL settings"
+        elif name not in text:
+            text = f"{name}: {text}"
+        return Unavailable("kafka", f"cannot use Kafka at {self.servers}: {text}")

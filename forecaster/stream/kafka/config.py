@@ -1,24 +1,23 @@
 """The user's file of client settings."""
 
-import tomllib
-from pathlib import Path
 from typing import Any
 
 import kafka
 
 from forecaster.errors import InputError
+from forecaster.stream.kafka.oauth import ClientCredentials
+from forecaster.toml_files import read_toml
 
 CLIENTS = {"consumer": kafka.KafkaConsumer, "producer": kafka.KafkaProducer, "admin": kafka.KafkaAdminClient}
 # The guarantees rest on these.
 _RESERVED = {"bootstrap_servers", "group_id", "enable_auto_commit", "auto_offset_reset", "transactional_id", "acks"}
+_RESERVED |= {"sasl_oauth_token_provider"}  # an object, which the table `oauth` makes
 
 
 def read_settings(path: str | None) -> dict[str, Any]:
     """Checked here, because kafka-python's own complaint would quote the values, passwords among them."""
-    try:
-        settings = tomllib.loads(Path(path).read_text(encoding="utf-8-sig")) if path else {}
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read the Kafka settings {path}: {error}") from None
+    settings = read_toml(path, "the Kafka settings") if path else {}
+    oauth = settings.pop("oauth", None)
     unknown = settings.keys() - CLIENTS.keys()
     for client in CLIENTS.values():
         unknown -= client.DEFAULT_CONFIG.keys() - _RESERVED
@@ -28,4 +27,8 @@ def read_settings(path: str | None) -> dict[str, Any]:
         unknown |= settings[kind].keys() - (client.DEFAULT_CONFIG.keys() - _RESERVED)
     if unknown:
         raise InputError(f"Kafka settings {path}: unknown to kafka-python, or not yours to set: {sorted(unknown)}")
+    if oauth is not None:
+        if not isinstance(oauth, dict) or not str(settings.get("security_protocol")).startswith("SASL"):
+            raise InputError(f'Kafka settings {path}: oauth is a table, and needs security_protocol = "SASL_SSL"')
+        settings |= {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": ClientCredentials(oauth)}
     return settings

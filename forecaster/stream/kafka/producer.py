@@ -1,6 +1,7 @@
 """Publishing."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -10,13 +11,17 @@ from kafka.future import Future
 from kafka.partitioner import murmur2
 
 from forecaster.stream.faults import Unavailable
+from forecaster.stream.kafka import topics
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
-from forecaster.stream.kafka.records import Message
+from forecaster.stream.kafka.probe import Health
+from forecaster.stream.kafka.records import Message, Place
 
 PUBLISH_TIMEOUT = 15
-_REFUSALS = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError, errors.InvalidRecordError
+_TOO_LARGE = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError
+_REFUSALS = *_TOO_LARGE, errors.InvalidRecordError
 # Every publish ends in a flush, so lingering adds no delay and only keeps a batch whole.
 PRODUCER = {"linger_ms": 1000, "batch_size": 262144, "max_block_ms": TIMEOUT * 1000, "allow_auto_create_topics": False}
+Outgoing = Mapping[str, Sequence[Message]]  # by topic
 
 
 class Sink:
@@ -25,37 +30,24 @@ class Sink:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._producer: Any = None
+        self._limits: dict[str, float] = {}  # per topic, a size in bytes that Kafka refuses
 
-    def publish(self, messages: Mapping[str, Iterable[Message]]) -> None:
-        self._producer = self._producer or self._broker.client("producer", **PRODUCER)
+    def publish(self, outgoing: Outgoing) -> None:
+        """A refusal is fatal to an idempotent producer, so messages that may be refused go last, by themselves."""
+        if unknown := [topic for topic, some in outgoing.items() if some and topic not in self._limits]:
+            self.close()
+            for topic, settings in topics.configs(self._broker, unknown).items():
+                self._limits[topic] = float(settings.get("max.message.bytes", math.inf))
         try:
             with self._broker.answering():
-                self._deliver(messages)
+                usual = {topic: [one for one in some if not one.instead] for topic, some in outgoing.items()}
+                for _, _, error in self._deliver(usual):
+                    raise error
+                self._offer({topic: [one for one in some if one.instead] for topic, some in outgoing.items()})
         except Unavailable:
             self.close()  # drops what is queued, which would otherwise pile up with each retry
+            self._limits = {}
             raise
-
-    def _deliver(self, messages: Mapping[str, Iterable[Message]]) -> None:
-        producer, sent = self._producer, []
-        for topic, some in messages.items():
-            count = 0
-            for key, value, headers, instead in some:
-                count = count or len(producer.partitions_for(topic))
-                try:
-                    future = producer.send(topic, value, key, headers, partition_for(key or b"", count))
-                except errors.MessageSizeTooLargeError as error:
-                    future = Future().failure(error)
-                sent.append((future, topic, instead))
-        if sent:
-            producer.flush(PUBLISH_TIMEOUT)
-        for future, topic, instead in sent:
-            if not future.is_done:  # its batch was split after the flush began
-                with suppress(*_REFUSALS):
-                    future.get(PUBLISH_TIMEOUT)
-            if instead and isinstance(future.exception, _REFUSALS):
-                self._deliver({topic: [instead]})
-            elif future.exception:  # a flush only logs it
-                raise future.exception
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
@@ -64,8 +56,67 @@ class Sink:
                 producer.close(timeout=0)
             producer._sender.force_close()  # close() skips this when its flush times out
 
+    def _offer(self, outgoing: Outgoing) -> None:
+        """Send messages that have a stand-in. One refusal fails others with it, so those are tried again one by one."""
+        failed = self._deliver({topic: [self._fitting(topic, one) for one in some] for topic, some in outgoing.items()})
+        if failed and not any(isinstance(error, _REFUSALS) for _, _, error in failed):
+            raise failed[0][2]
+        for topic, message, _ in sorted(failed, key=lambda failure: _size(failure[1])):
+            for _, refused, error in self._deliver({topic: [self._fitting(topic, message)]}):
+                if not refused.instead or not isinstance(error, _REFUSALS):
+                    raise error
+                if isinstance(error, _TOO_LARGE):
+                    self._limits[topic] = _size(refused)
+                for _, _, again in self._deliver({topic: [refused.instead]}):
+                    raise again
+
+    def _fitting(self, topic: str, message: Message) -> Message:
+        return message.instead if message.instead and _size(message) >= self._limits[topic] else message
+
+    def _deliver(self, outgoing: Outgoing) -> list[tuple[str, Message, Exception]]:
+        """Returns what failed."""
+        if not any(outgoing.values()):
+            return []
+        if not self._producer:
+            batch_size = int(min(PRODUCER["batch_size"], *self._limits.values()))  # the limit applies to whole batches
+            self._producer = self._broker.client("producer", **PRODUCER | {"batch_size": batch_size})
+        producer, sent = self._producer, []
+        for topic, some in outgoing.items():
+            count = len(producer.partitions_for(topic)) if some else 0
+            for message in some:
+                key, value, headers, _ = message
+                try:
+                    future = producer.send(topic, value, key, headers, partition_for(key or b"", count))
+                except errors.MessageSizeTooLargeError as error:
+                    future = Future().failure(error)
+                sent.append((topic, message, future))
+        producer.flush(PUBLISH_TIMEOUT)
+        failed = []
+        for topic, message, future in sent:
+            if not future.is_done:  # its batch was split after the flush began
+                with suppress(errors.BrokerResponseError):
+                    future.get(PUBLISH_TIMEOUT)
+            if future.exception:  # a flush only logs it
+                failed.append((topic, message, future.exception))
+        if failed:
+            self.close()
+        return failed
+
+
+def blocked(outgoing: Mapping[str, Iterable[Message]], health: Health) -> set[Place]:
+    """The partitions that these messages need, and that take no writes just now."""
+    return health.unwritable & {
+        (topic, partition_for(message.key or b"", health.topics[topic].partitions))
+        for topic in {topic for topic, _ in health.unwritable}
+        for message in outgoing.get(topic, ())
+    }
+
 
 @lru_cache(maxsize=16384)
 def partition_for(key: bytes, partitions: int) -> int:
     """As Kafka's Java client partitions. It is slow in Python, and busy threads come again."""
     return (int(murmur2(key)) & 0x7FFFFFFF) % partitions
+
+
+def _size(message: Message) -> int:
+    return len(message.key or b"") + len(message.value or b"")

@@ -2,14 +2,18 @@
 
 from typing import NamedTuple, Protocol
 
+Place = tuple[str, int]  # a topic and one of its partitions
+
 
 class Record(Protocol):
     topic: str
     partition: int
     offset: int
+    leader_epoch: int  # negative where the broker gives none
     timestamp: int
     key: bytes | None
     value: bytes | None
+    headers: list[tuple[str, bytes]]
 
 
 class Message(NamedTuple):

@@ -41,6 +41,7 @@ def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec, s
     }
     meta = {
         "position": orjson.dumps([partition.offset, partition.last_record, partition.source]),
+        "leader_epoch": partition.leader_epoch,
         "clock": partition.clock.now,
         "complete": partition.clock.complete,
         "rankings": " ".join(settings.rankings),

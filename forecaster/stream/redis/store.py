@@ -16,7 +16,7 @@ from forecaster.stream.clock import Clock
 from forecaster.stream.faults import Fenced, StateLost
 from forecaster.stream.redis import state
 from forecaster.stream.redis.commit import commit_command
-from forecaster.stream.redis.connection import Command, Connection
+from forecaster.stream.redis.connection import MOVING, Command, Connection
 from forecaster.stream.redis.keys import Keys, top
 from forecaster.stream.redis.script import Script
 from forecaster.stream.settings import Settings
@@ -33,6 +33,10 @@ class Store:
 
     def ping(self) -> None:
         self.connection.run([("EXISTS", self.keys.of(0, "meta"))])
+
+    def moving(self, number: int) -> bool:
+        """Whether a cluster is moving the partition's keys to another node."""
+        return self.connection.moving(self.keys.of(number, "nothing"))
 
     def claim(self, numbers: Sequence[int], rankings: Sequence[str], field: str | None = None) -> list[Partition]:
         """Take partitions, which fences off whoever held them, and drop the rankings that are no longer kept.
@@ -56,6 +60,7 @@ class Store:
             partition = Partition(
                 number, owner, int(meta[WRITES]), clock, offset, last_record and tuple(last_record), source
             )
+            partition.leader_epoch = int(meta.get("leader_epoch", -1))
             held = set(map(bytes.decode, names))
             partition.sections = held if meta.get("sections") == field else set()
             before = {
@@ -101,7 +106,7 @@ class Store:
         for partition, ids in wanted:
             prefix = self.keys.of(partition.number, "thread:")
             reads.append((partition, ("MGET", *(prefix + thread_id for thread_id in ids))))
-        return self._read_as_owner(reads)
+        return [reply or [None] * len(ids) for (_, ids), reply in zip(wanted, self._read_as_owner(reads), strict=True)]
 
     def load_buckets(self, wanted: Sequence[tuple[Partition, str, Sequence[int]]]) -> list[Buckets]:
         """Some of the buckets of ids of long threads."""
@@ -113,9 +118,13 @@ class Store:
 
     def commit(self, batches: Sequence[Batch], settings: Settings, codec: state.Codec, scores: Floats) -> None:
         """Write each batch with its offset, atomically per partition. `scores` is by forecast row and ranking."""
-        replies = self.connection.run([commit_command(self.keys, batch, settings, codec, scores) for batch in batches])
-        for batch, (written, *reply) in zip(batches, replies, strict=True):
+        commands = [commit_command(self.keys, batch, settings, codec, scores) for batch in batches]
+        for batch, answer in zip(batches, self.connection.run(commands, allow_moving=True), strict=True):
             partition = batch.partition
+            if answer is MOVING:
+                partition.moving = True
+                continue
+            written, *reply = answer
             if not written:
                 raise _refusal(partition, reply[0])
             emptied, next_tick, next_check, partition.live, partition.overdue, partition.waiting_checks = reply
@@ -162,14 +171,19 @@ class Store:
         return len(keys)
 
     def _read_as_owner(self, reads: Sequence[tuple[Partition, Command]]) -> list[Any]:
-        """Ownership is read after the values, so they are this worker's own unless this raises."""
+        """Ownership is read after the values, so they are this worker's own unless this raises.
+
+        A partition whose keys are on the move is marked so, and its values are None.
+        """
         partitions = {partition.number: partition for partition, _ in reads}
         owners = [("HMGET", self.keys.of(number, "meta"), "owner", WRITES) for number in partitions]
-        replies = self.connection.run([*(command for _, command in reads), *owners])
+        replies = self.connection.run([*(command for _, command in reads), *owners], allow_moving=True)
         for partition, (owner, writes) in zip(partitions.values(), replies[len(reads) :], strict=True):
             if owner != partition.owner.encode() or int(writes) != partition.writes:
                 raise _refusal(partition, owner)
-        return replies[: len(reads)]
+        for (partition, _), reply in zip(reads, replies, strict=False):
+            partition.moving |= reply is MOVING
+        return [None if reply is MOVING else reply for reply in replies[: len(reads)]]
 
 
 def _refusal(partition: Partition, owner: bytes | None) -> Exception:

@@ -1,0 +1,36 @@
+"""A JSON service on loopback, standing in for a token endpoint or a schema registry."""
+
+import json
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from forecaster.stream.embedded import HOST
+
+
+@contextmanager
+def http_service(answer, tls=None):
+    """`answer` takes the path, the headers and the body, and returns a status and an object. Gives the URL."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            status, content = answer(self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"] or 0)))
+            body = json.dumps(content).encode()
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        do_POST = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer((HOST, 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"{'https' if tls else 'http'}://{HOST}:{server.server_port}"
+        finally:
+            server.shutdown()
