@@ -1,24 +1,21 @@
-"""One site's real threads through the service: python -m benchmarks.real_threads EVENTS [FEATURE...]
+"""One site's real threads through the service: python -m benchmarks.real_threads EVENTS
 
 Fits on the first 60% of threads, each watched for 24 hours. Then it replays the whole file and checks every count,
-replays the later threads and sets live coverage beside the backtest's, and compares ways to pick a top 10.
+and replays the later threads to set live coverage beside the backtest's.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.service import servers
-from forecaster.backtest.evaluation import evaluate, split
+from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.durations import format_duration
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit
-from forecaster.model.forecast import forecast
 from forecaster.model.gather import gather
-from forecaster.model.modelfile import load_model, save_model
-from forecaster.model.predict import always, snapshots_at
+from forecaster.model.modelfile import save_model
+from forecaster.model.predict import always
 from tests.rig import run, until, write_events
 
 HOUR, DAY = 3600.0, 86400.0
@@ -63,35 +60,11 @@ def coverage(model, events, train, test):
                 print(f"{horizon} {level}: live {live / scored:.3f} of {scored:.0f}, backtest {offline:.3f}")
 
 
-def ranking(model, test):
-    """Every hour, among the threads whose next `horizon` lies within their first day."""
-    for horizon in HORIZONS[:2]:
-        caught = []
-        for now in np.arange(test.start[0] + DAY, test.end - horizon, HOUR):
-            threads = np.flatnonzero((test.start <= now) & (now + horizon - test.start <= DAY))
-            if len(threads) <= 10:
-                continue
-            ages = now - test.start[threads]
-            [(_, moments, observed)] = snapshots_at(model, test, threads, ages)
-            ours = forecast(model, moments, [horizon], [0.5]).mean[:, 0]
-            recent, new = test.outcomes(threads, ages - HOUR, HOUR), test.outcomes(threads, ages, horizon)
-            # Ties go to the newer thread, which helps the baselines.
-            caught.append([new[np.lexsort((-ages, score))[-10:]].sum() for score in (ours, observed, recent, new)])
-        ours, by_count, by_rate, best = np.sum(caught, axis=0)
-        print(
-            f"top 10 for the next {format_duration(horizon)}, share of the best possible new comments: "
-            f"ours {ours / best:.3f}, count so far {by_count / best:.3f}, last hour's count {by_rate / best:.3f}"
-        )
-
-
-def main(path, *features):
-    events = list(read_events([path], Decoder(features=features), None))
-    corpus = gather(events, features)
-    train, test = split(corpus, 0.6)
-    model = fit(train.cut(DAY).with_features([]))
-    for name, each in (("built in", load_model()), ("fitted", model), ("with features", fit(train.cut(DAY)))):
-        print(name)
-        ranking(each, test)
+def main(path):
+    events = list(read_events([path], Decoder()))
+    corpus = gather(events)
+    train, test = split(corpus.cut(DAY), 0.6)
+    model = fit(train)
     counts(path, events, corpus)
     coverage(model, events, train, test)
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -14,6 +15,20 @@ Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+COMPILING: list[object] = []  # the functions that are being compiled just now, for a progress line
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: object) -> None:
+        COMPILING.append(started)
+
+    def on_end(self, _: object) -> None:
+        COMPILING.pop()
+
+
+event.register("numba:compile", _Compilations())
 
 
 def compiled(function: Function, *, parallel: bool = False) -> Function:

@@ -1,26 +1,51 @@
-"""Durations as people write them: `90`, `90s`, `15m`, `6h`, `7d`."""
+"""Durations and probabilities as people write them."""
 
 import math
+import re
 
 from forecaster.errors import InputError
 
-UNITS = {"d": 86400.0, "h": 3600.0, "m": 60.0, "s": 1.0}
+UNITS = {"d": 86400.0, "h": 3600.0, "m": 60.0, "s": 1.0}  # that are written; keys and labels depend on them
+_READ = {"w": 7 * 86400.0, "min": 60.0, **UNITS}
+_PART = re.compile(r"([^a-z]+(?:e[+-]?[0-9]+)?)(w|d|h|min|m|s)\s*")
+HIGHEST_LEVEL = 0.9999
 
 
 def parse_duration(text: str) -> float:
     """Seconds, zero or more.
 
-    >>> parse_duration("15m"), parse_duration("90")
-    (900.0, 90.0)
+    >>> [parse_duration(text) for text in ("90", "15m", "1h30m", "1w")]
+    [90.0, 900.0, 5400.0, 604800.0]
     """
     word = text.strip()
     try:
-        seconds = float(word[:-1]) * UNITS[word[-1]] if word[-1:] in UNITS else float(word)
+        parts = [float(number) * _READ[unit] for number, unit in _PART.findall(word)]
+        if _PART.sub("", word) or not parts:
+            parts = [float(word)]
     except ValueError:
-        seconds = math.nan
-    if not 0 <= seconds < math.inf:
-        raise InputError(f"{text!r} is not a duration; write it like 90, 90s, 15m, 6h or 7d")
-    return seconds
+        parts = [math.nan]
+    if not all(0 <= part < math.inf for part in parts):
+        raise InputError(f"{text!r} is not a duration; write it like 90, 90s, 15m, 1h30m, 7d or 1w")
+    return sum(parts)
+
+
+def parse_share(text: str) -> float:
+    """A number or a percentage.
+
+    >>> parse_share("0.95"), parse_share("99.9%")
+    (0.95, 0.999)
+    """
+    return round(float(text.strip()[:-1]) / 100, 12) if text.strip().endswith("%") else float(text)
+
+
+def parse_level(text: str) -> float:
+    """Of an interval or a quantile."""
+    try:
+        if 0 < (level := parse_share(text)) <= HIGHEST_LEVEL:
+            return level
+    except ValueError:
+        pass
+    raise InputError(f"{text!r} is not a probability above 0 and up to {HIGHEST_LEVEL}, like 0.95 or 95%")
 
 
 def parse_horizon(text: str) -> float:

@@ -23,6 +23,7 @@ class Heading(NamedTuple):
     observed: int
     trigger: str
     posted: bool
+    closed: bool = False
     sequence: int | None = None  # this and `retired` belong to the service alone
     retired: bool = False
 
@@ -48,7 +49,7 @@ class Layout:
 
         Printing numbers by the column into a template is several times faster than building a dict per message.
         """
-        ids, as_of, age, observed, triggers, posted, sequences, retired = zip(*headings, strict=True)
+        ids, as_of, age, observed, triggers, posted, closed, sequences, retired = zip(*headings, strict=True)
         seen = np.array(observed)
         columns: list[Iterable[object]] = [
             list(map(orjson.dumps, ids)),
@@ -63,6 +64,7 @@ class Layout:
             columns.append(numerals((mean[:, index] + seen).round(9)))
             columns += _whole_numerals(quantiles[:, index, self._shown].T + seen)
             columns.append(numerals(p_no_new[:, index]))
+        columns.append([b',"closed":true' if flag else b"" for flag in closed])
         columns.append(
             [b"" if at is None else _STREAMED[ended] % at for at, ended in zip(sequences, retired, strict=True)]
         )
@@ -85,7 +87,7 @@ def _template(horizons: Sequence[float], intervals: Sequence[str]) -> bytes:
     body = f'"mean":%b,"median":%b,"intervals":{{{ranges}}},"p_no_new":%b'
     each = ",".join(f'{{"seconds":{orjson.dumps(seconds).decode()},{body}}}' for seconds in horizons)
     head = '"thread_id":%b,"as_of":%b,"age":%b,"observed":%d,"trigger":"%b","origin":"%b","model":"%b"'
-    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]%b}}'.encode()
+    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]%b%b}}'.encode()
 
 
 def alert(rule: str, heading: Heading, details: dict[str, Any], forecast: bytes) -> bytes:

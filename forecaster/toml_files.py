@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from forecaster.errors import InputError
+from forecaster.outputs import FilePath
 
 
-def read_toml(path: str | Path, what: str) -> dict[str, Any]:
+def read_toml(path: FilePath, what: str) -> dict[str, Any]:
     try:
         return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
     except (OSError, ValueError, RecursionError) as error:

@@ -166,7 +166,8 @@ class Rig:
     def repartition(self, source, target, *options):
         names = "--from", source, "--to", target, "--dead-letter-topic", self.dead, "--group", f"{self.group}-copy"
         command = "repartition", *self.kafka_options, *names, "--session-timeout", "6s", *options
-        process = Process([*FORECASTER, *map(str, command)], int(self.brokers.split(",")[0].rpartition(":")[2]))
+        port = free_port()
+        process = Process([*FORECASTER, *map(str, command), "--http", f"{HOST}:{port}"], port, patience=300)
         process.start()
         self.workers.append(process)
         return process
@@ -206,7 +207,9 @@ class Rig:
         records = self._read.setdefault(topic, [])
         reached = {record.partition: record.offset + 1 for record in records}
         # A new consumer's high-water mark cannot be out of date.
-        with self.broker.client("consumer", fetch_max_wait_ms=10, auto_offset_reset="earliest") as consumer:
+        with self.broker.client(
+            "consumer", fetch_max_wait_ms=10, auto_offset_reset="earliest", enable_auto_commit=False
+        ) as consumer:
             consumer.assign(places)
             for place in places:
                 consumer.seek(place, reached.get(place.partition, 0))

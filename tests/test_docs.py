@@ -49,7 +49,7 @@ def test_commands_that_need_a_users_files_or_servers_parse():
 
 def test_readme_shows_what_the_service_publishes(rig):
     event, shown = blocks("json", "README")
-    rig.send([Event("t1", 1700000000, "t1"), Event("t1", 1700000300, "c1", "t1"), Decoder().decode(event.encode())])
+    rig.send([Event("t1", 1700000000, "t1"), Event("t1", 1700000300, "c1", "t1"), *Decoder().decode(event.encode())])
     rig.worker("--horizons", "6h", "--intervals", "0.8,0.95")
     published = json.dumps(rig.forecasts("event", 3)[-1])
     assert json.loads(published, parse_float=lambda text: round(float(text), 2)) == json.loads(shown)

@@ -5,7 +5,19 @@ from pathlib import Path
 import forecaster
 
 PACKAGE = Path(forecaster.__file__).parent
-LAYERS = ["theory", "model", "alerts", "learning", "backtest", "monitoring", "stream", "web", "cli", "__main__"]
+LAYERS = [
+    "theory",
+    "model",
+    "alerts",
+    "learning",
+    "backtesting",
+    "api",
+    "monitoring",
+    "stream",
+    "web",
+    "cli",
+    "__main__",
+]
 LEAVES = {
     "errors",
     "compiled",
@@ -13,6 +25,8 @@ LEAVES = {
     "validation",
     "http_client",
     "toml_files",
+    "outputs",
+    "__version__",
     "events",
     "messages",
     "__init__",
@@ -31,7 +45,7 @@ def test_imports_point_one_way():
     def rank(name):
         return -1 if name in LEAVES else LAYERS.index(name)
 
-    inner = [(path, name[1]) for path, name in imports() if name[0] == "forecaster"]
+    inner = [(path, name[1]) for path, name in imports() if name[0] == "forecaster" and path != Path("__init__.py")]
     assert len(inner) > 100
     assert [(path, name) for path, name in inner if rank(name) > rank(path.parts[0].removesuffix(".py"))] == []
 

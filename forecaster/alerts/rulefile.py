@@ -1,12 +1,12 @@
 """Reading a file of alert rules."""
 
-from pathlib import Path
 from typing import Any
 
 from forecaster.alerts.surge import Surge
 from forecaster.alerts.threshold import Threshold
 from forecaster.durations import parse_horizon
 from forecaster.errors import InputError
+from forecaster.outputs import FilePath
 from forecaster.toml_files import read_toml
 
 MOST_RULES = 16
@@ -14,7 +14,7 @@ Rule = Threshold | Surge
 _KINDS: dict[str, type[Rule]] = {"threshold": Threshold, "surge": Surge}
 
 
-def load_rules(path: str | Path | None) -> tuple[Rule, ...]:
+def load_rules(path: FilePath | None) -> tuple[Rule, ...]:
     """Read a TOML file of `[[threshold]]` and `[[surge]]` tables."""
     if path is None:
         return ()

@@ -1,11 +1,14 @@
 """Fit on the earlier threads, forecast the later ones, and report how well that went."""
 
 import json
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from forecaster.cli.shared import inputs, options, progress
-from forecaster.errors import InputError
+from forecaster.durations import parse_share
+from forecaster.events.formats.files import name_of
+from forecaster.outputs import check_output, written
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -22,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--age", type=options.several(options.age), default="15m,1h,4h", help="default: %(default)s")
     options.add_layout(parser)
     parser.set_defaults(horizons="1h,6h,20h")
-    share = options.checked(float, "a share above 0 and under 1", lambda value: 0 < value < 1)
+    share = options.checked(parse_share, "a share above 0 and under 1", lambda value: 0 < value < 1)
     add("--train", type=share, default="0.6", help="the share of threads that come before the split (default: 0.6)")
     add("--alerts", metavar="FILE", help="TOML of alert rules to evaluate")
     add("--json", action="store_true", help="print JSON and no table")
@@ -31,27 +34,23 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from forecaster.alerts.rulefile import load_rules
-    from forecaster.backtest import evaluation, report
-    from forecaster.learning.fit import fit
-    from forecaster.learning.online.timeline import learn_along
+    from forecaster.backtesting.report import as_html, as_text
+    from forecaster.backtesting.run import run_backtest
     from forecaster.model.modelfile import load_model
-    from forecaster.model.predict import always
 
-    rules = load_rules(args.alerts)
-    model = load_model(args.model)
-    if args.model and not args.learn and (unknown := set(args.features) - set(model.features)):
-        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or leave out --model")
-    corpus = inputs.threads_from(args, model.features).cut(args.max_age)
-    train, test = evaluation.split(corpus, args.train)
-    with progress.steps() as step:
-        if args.learn:
-            models = learn_along(corpus, model, args.max_age, args.features, step)
-        else:
-            models = always(model if args.model else fit(train, step))
-        results, past = evaluation.evaluate(models, train, test, args.age, args.horizons, args.intervals, rules)
-    print(json.dumps(results, indent=1, allow_nan=False) if args.json else report.as_text(results))
     if args.report:
-        try:
-            args.report.write_text(report.as_html(results, past.fits, test), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write the report {args.report}: {error.strerror}") from None
+        check_output(args.report, [*args.events, args.model, args.alerts, args.preset])
+    rules, model = load_rules(args.alerts), load_model(args.model) if args.model else None
+    corpus = inputs.threads_from(args, model.features if model else ())
+    tested = run_backtest(
+        corpus,
+        [os.path.basename(name_of(path)) for path in args.events],
+        *(model, args.learn, args.max_age, args.features, args.train),
+        *(args.age, args.horizons, args.intervals, rules, progress.step),
+    )
+    page = as_html(tested) if args.report else ""
+    progress.end()
+    print(json.dumps(tested.results, indent=1, allow_nan=False) if args.json else as_text(tested.results))
+    if args.report:
+        with written(args.report) as file:
+            file.write(page.encode(errors="backslashreplace"))

@@ -11,7 +11,8 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from forecaster.cli.shared import inputs, options
+from forecaster.cli.shared import inputs, options, progress
+from forecaster.durations import format_duration
 from forecaster.events import Event
 
 SPAN = 2 * 86400  # of the simulated stream
@@ -33,13 +34,15 @@ within = "1h"
 def configure(parser: ArgumentParser) -> None:
     inputs.add_file_options(parser, "--events")
     options.add_model(parser)
+    options.add_horizons(parser)
+    parser.add_argument("--alerts", metavar="FILE", help="TOML of alert rules (default: two examples)")
     parser.add_argument("--speed", type=options.speed, help=f"times real time, or max (default: to last {SECONDS} s)")
     parser.add_argument("--http", type=options.address, metavar="HOST:PORT", help="default: a free port on loopback")
     parser.add_argument("--stay", action="store_true", help="keep the page up after the stream ends, until Ctrl-C")
 
 
 def run(args: Namespace) -> None:
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     try:
         _show(args)
@@ -75,6 +78,7 @@ def _ask_to_end(worker: "subprocess.Popen[bytes]") -> None:
 
 def _show(args: Namespace) -> None:
     print("Starting a broker, Valkey and a worker. The first run compiles for about a minute.", file=sys.stderr)
+    from forecaster.alerts.rulefile import load_rules
     from forecaster.cli.shared.screen import Screen
     from forecaster.learning.online.learner import FEWEST_THREADS
     from forecaster.stream.embedded import HOST, Server, free_port, kafka_server, redis_server
@@ -84,7 +88,8 @@ def _show(args: Namespace) -> None:
     from forecaster.stream.kafka.producer import Sink
     from forecaster.stream.warmup import warm_up_learner
 
-    events = _events(args)
+    load_rules(args.alerts)  # before anything is started
+    events, horizons = _events(args), list(map(format_duration, args.horizons))
     speed = args.speed or max((events[-1].ts - events[0].ts) / SECONDS, 1)
     for name in [name for name in os.environ if name.startswith("FORECASTER_")]:
         del os.environ[name]  # settings meant for a real deployment must not reach the demo's worker
@@ -94,7 +99,15 @@ def _show(args: Namespace) -> None:
         kafka, redis = stack.enter_context(kafka_server()), stack.enter_context(redis_server())
         host, port = args.http or (HOST, free_port())
         command = [sys.executable, "-m", "forecaster", "serve", "--brokers", kafka.address, "--partitions", "1"]
-        command += ["--redis", f"redis://{redis.address}", "--http", f"{host}:{port}", "--alerts", str(rules)]
+        command += [
+            "--redis",
+            f"redis://{redis.address}",
+            "--http",
+            f"{host}:{port}",
+            "--alerts",
+            args.alerts or str(rules),
+        ]
+        command += ["--horizons", ",".join(horizons), "--titles"]
         command += ["--session-timeout", str(SESSION_TIMEOUT), "--score-sample", "0.5"]
         command += ["--model", args.model] if args.model else []
         worker = stack.enter_context(Server(command, port, patience=300))
@@ -105,10 +118,10 @@ def _show(args: Namespace) -> None:
             warm_up_learner()  # or it would still be compiling when the stream ends
         broker = Broker(kafka.address)
         sink = stack.enter_context(closing(Sink(broker)))
-        screen = Screen(
-            stack.enter_context(closing(Source(broker, ["forecasts"], "demo", SESSION_TIMEOUT))), worker, len(events)
-        )
+        source = stack.enter_context(closing(Source(broker, ["forecasts"], "demo", SESSION_TIMEOUT)))
+        screen = Screen(source, worker, len(events), horizons)
         screen.wait_until_ready()
+        progress.end()
         for _ in replay(events, sink, "comments", speed):
             screen.update()
         screen.finish()

@@ -1,11 +1,10 @@
 """Learn a site's model from its past events."""
 
-import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from forecaster.cli.shared import inputs, options, progress
-from forecaster.errors import InputError
+from forecaster.outputs import check_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,10 +19,10 @@ def run(args: Namespace) -> None:
     from forecaster.learning.fit import fit
     from forecaster.model.modelfile import save_model
 
-    if args.out.is_dir() or not os.access(args.out.parent, os.W_OK):
-        raise InputError(f"cannot write the model file {args.out}: it needs a file name in a folder you can write to")
+    check_output(args.out, [*args.events, args.preset])
     corpus = inputs.threads_from(args).cut(args.max_age)
-    with progress.steps() as step:
-        model = fit(corpus, step)
+    model = fit(corpus, progress.step)
     save_model(model, args.out)
-    print(f"Wrote model {model.id} to {args.out}.\n{model.provenance.about}\n{describe_model(model, corpus)}")
+    description = describe_model(model, corpus)
+    progress.end()
+    print(f"Wrote {args.out}.\n{description}")

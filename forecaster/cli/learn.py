@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from forecaster.cli.shared import daemon, options
+from forecaster.cli.shared import daemon, options, progress
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -44,6 +44,7 @@ def run(args: Namespace) -> None:
         signal.signal(number, end)
     if token:
         _give_way_to_worker(end)
+    progress.end()
     daemon.start_logging(args.log_format)
     try:
         service.run()

@@ -1,11 +1,14 @@
-"""Forecast every thread in files, as JSON Lines."""
+"""Forecast every thread in files, as JSON Lines or CSV."""
 
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
+from itertools import chain
 
 from forecaster.cli.shared import inputs, options, progress
 from forecaster.errors import InputError
+from forecaster.outputs import check_output, written
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,19 +21,31 @@ def configure(parser: ArgumentParser) -> None:
     options.add_learn(parser)
     options.add_max_age(parser)
     options.add_features(parser)
+    parser.add_argument("--format", choices=["jsonl", "csv"], help="default: jsonl, or csv for an --out that ends so")
+    parser.add_argument("--out", metavar="FILE", help="default: standard output")
 
 
 def run(args: Namespace) -> None:
     from forecaster.learning.online.timeline import learn_along
     from forecaster.messages import Layout
     from forecaster.model.modelfile import load_model
-    from forecaster.model.predict import always, predict
+    from forecaster.model.predict import always, predict, predictions
+    from forecaster.model.table import as_csv, columns_of
 
+    if args.out:
+        check_output(args.out, [*args.events, args.model, args.preset])
     model = load_model(args.model)
-    if not args.learn and (args.max_age < math.inf or set(args.features) - set(model.features)):
+    if not args.learn and (args.max_age < math.inf or set(inputs.features_from(args)) - set(model.features)):
         raise InputError("--max-age and --features say what to learn from, so they need --learn")
-    corpus = inputs.threads_from(args, model.features)
-    with progress.steps() as step:
-        models = learn_along(corpus, model, args.max_age, args.features, step) if args.learn else always(model)
-        for message in predict(models, corpus, Layout(args.horizons, args.intervals), args.age):
-            sys.stdout.buffer.write(message + b"\n")
+    corpus, layout = inputs.threads_from(args, model.features), Layout(args.horizons, args.intervals)
+    progress.detail(f"forecasting {len(corpus):,} threads")
+    models = learn_along(corpus, model, args.max_age, args.features, progress.step) if args.learn else always(model)
+    if (args.format or (args.out or "").lower().rpartition(".")[2]) == "csv":
+        chunks = as_csv(columns_of(predictions(models, corpus, layout, args.age), layout))
+    else:
+        chunks = (message + b"\n" for message in predict(models, corpus, layout, args.age))
+    with written(args.out) if args.out else nullcontext(sys.stdout.buffer) as file:
+        first = next(chunks)
+        if not args.out:
+            progress.before_output()
+        file.writelines(chain([first], chunks))

@@ -1,39 +1,60 @@
-"""Copy a topic to another, keyed by thread, for producers that key by something else."""
+"""Copy topics to one of standard events, keyed by thread, for feeds that are keyed or shaped otherwise."""
 
+import logging
+import os
 from argparse import ArgumentParser, Namespace
-from contextlib import closing
+from contextlib import nullcontext
 
 from forecaster.cli.shared import daemon, inputs, options
 from forecaster.errors import InputError
 
 
 def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
     options.add_kafka(parser)
-    parser.add_argument("--from", dest="source", type=options.topic, required=True, help="the topic as it is")
-    parser.add_argument("--to", dest="target", type=options.topic, default="comments", help="default: %(default)s")
-    parser.add_argument("--group", default="forecaster-repartition", help="default: %(default)s")
+    sources = options.several(options.topic)
+    add("--from", dest="sources", metavar="TOPIC,...", type=sources, required=True, help="the topics as they are")
+    add("--to", dest="target", type=options.topic, default="comments", help="default: %(default)s")
+    add("--group", default="forecaster-repartition", help="default: %(default)s")
     options.add_consumer(parser)
-    inputs.add_field_options(parser)
+    inputs.add_topic_options(parser)
+    inputs.add_joining_options(parser)
+    add("--redis", metavar="URL", help="where ids are remembered, to follow parents (default: FORECASTER_REDIS)")
+    for name, default, meaning in (
+        ("--keep-ids", "14d", "how long an id is remembered after its last reply"),
+        ("--wait-for-parent", "1h", "how long a comment waits before it is a dead letter"),
+    ):
+        add(name, type=options.duration, default=default, help=f"{meaning} (default: %(default)s)")
+    add("--http", type=options.address, metavar="HOST:PORT", help="for /healthz, /readyz and /metrics (default: none)")
 
 
 def run(args: Namespace) -> None:
     daemon.exit_on_signals()
-    from forecaster.stream.feeds.repartition import Repartitioner
+    from forecaster.stream.feeds.repartition import Repartitioner, Route
+    from forecaster.stream.kafka import topics
     from forecaster.stream.kafka.broker import Broker
-    from forecaster.stream.kafka.topics import describe, ensure
+    from forecaster.stream.redis.ancestry import Ancestry
+    from forecaster.web.server import serving
 
-    dead_letters, decoder = (
-        args.dead_letter_topic or f"{args.source}-dead-letter",
-        inputs.decoder_from(args, carry=True),
-    )
-    options.distinct_topics(args.source, args.target, dead_letters)
-    with closing(Broker(args.brokers, args.kafka_config)) as broker:
-        source = describe(broker, args.source)
-        if source is None:
-            raise InputError(f"there is no topic {args.source}")
-        ensure(broker, args.target, args.partitions or source.partitions, args.replication_factor)
-        ensure(broker, dead_letters, None, args.replication_factor)
-    copier = Repartitioner(broker, decoder, args.source, args.target, dead_letters)
-    daemon.start_logging(args.log_format)
-    daemon.stop_on_signals(copier.stopping)
-    copier.run(args.group, args.session_timeout)
+    dead_letters = args.dead_letter_topic or f"{args.sources[0]}-dead-letter"
+    options.distinct_topics(*args.sources, args.target, dead_letters)
+    decoder, ancestry = inputs.decoder_from(args, carry=True), None
+    if decoder.preset.follow_parents:
+        if not (url := args.redis or os.environ.get("FORECASTER_REDIS")):
+            raise InputError("these comments name only their parent, and following parents needs --redis")
+        ancestry = Ancestry(url, args.group, args.keep_ids, args.wait_for_parent)
+    broker = Broker(args.brokers, args.kafka_config)
+    found = topics.describe_all(broker, args.sources)
+    if missing := [name for name in args.sources if name not in found]:
+        raise InputError(f"there is no topic {missing[0]}")
+    partitions = args.partitions or max(topic.partitions for topic in found.values())
+    topics.ensure(broker, args.target, partitions, args.replication_factor)
+    topics.ensure(broker, dead_letters, None, args.replication_factor)
+    route = Route(args.sources, args.target, dead_letters, args.group, args.session_timeout)
+    copier = Repartitioner(broker, decoder, route, ancestry)
+    with serving(args.http, copier) if args.http else nullcontext():
+        daemon.start_logging(args.log_format)
+        for caution in ancestry.connection.cautions() if ancestry else ():
+            logging.getLogger(__name__).warning("%s", caution)
+        daemon.stop_on_signals(copier.stopping)
+        copier.run()

@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
-from forecaster.cli.shared import inputs, options
+from forecaster.cli.shared import inputs, options, progress
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,5 +23,6 @@ def run(args: Namespace) -> None:
     events = in_order(inputs.events_from(args))
     with closing(Broker(args.brokers, args.kafka_config)) as broker, closing(Sink(broker)) as sink:
         ensure(broker, args.topic, args.partitions, args.replication_factor)
-        sent = max(replay(events, sink, args.topic, args.speed))
-    print(f"sent {sent} events to {args.topic}", file=sys.stderr)
+        for sent in replay(events, sink, args.topic, args.speed):
+            progress.detail(f"sent {sent:,} of {len(events):,} events")
+    print(f"sent {len(events)} events to {args.topic}", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from forecaster.cli.shared import options
+from forecaster.cli.shared import options, progress
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -14,4 +14,6 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from forecaster.stream.redis.store import Store
 
-    print(f"deleted {Store(args.redis, args.group).erase()} keys of group {args.group}")
+    count = Store(args.redis, args.group).erase()
+    progress.end()
+    print(f"deleted {count} keys of group {args.group}")

@@ -6,10 +6,13 @@ import math
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
 from forecaster.cli.shared import daemon, inputs, options
+from forecaster.durations import parse_share
 from forecaster.errors import InputError
+from forecaster.events.event import LINK, TITLE
 
 if TYPE_CHECKING:
     from forecaster.stream.learning.follower import Follower
@@ -26,13 +29,16 @@ def configure(parser: ArgumentParser) -> None:
     add("--output-topic", type=options.topic, default="forecasts", help="default: %(default)s")
     add("--alerts-topic", type=options.topic, default="alerts", help="default: %(default)s")
     options.add_consumer(parser)
-    inputs.add_field_options(parser)
+    inputs.add_topic_options(parser)
     options.add_model(parser)
     add(
         "--learn", action=BooleanOptionalAction, help="run the group's learner when none runs (default: unless --model)"
     )
     options.add_features(parser)
     add("--sections", type=options.field, metavar="FIELD", help="also rank threads within each value of this field")
+    add(
+        "--titles", action=BooleanOptionalAction, help="keep each post's title and link (default: if --fields maps one)"
+    )
     options.add_layout(parser)
     add("--alerts", metavar="FILE", help="TOML of alert rules")
     add(
@@ -54,7 +60,7 @@ def configure(parser: ArgumentParser) -> None:
         ("--max-skew", "1m", "how far ahead of its arrival, before that time is used instead"),
     ):
         add(name, type=options.duration, default=default, help=f"{meaning} (default: %(default)s)")
-    share = options.checked(float, "a share from 0 to 1", lambda value: 0 <= value <= 1)
+    share = options.checked(parse_share, "a share from 0 to 1", lambda value: 0 <= value <= 1)
     add("--score-sample", type=share, default="0.02", help="share of forecasts scored live (default: %(default)s)")
     options.read_environment(parser)
 
@@ -66,6 +72,13 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
 
     dead_letter_topic = args.dead_letter_topic or f"{args.input_topic}-dead-letter"
     options.distinct_topics(args.input_topic, args.output_topic, args.alerts_topic, dead_letter_topic)
+    features, fields = inputs.features_from(args), inputs.parse_fields(args.fields or "")
+    decoder = inputs.decoder_from(args, [*features, *remembered, *filter(None, [args.sections])])
+    if decoder.preset.follow_parents:
+        raise InputError(
+            "these comments name only their parent; copy them with `forecaster repartition --preset ... --redis ...`, "
+            "and serve the copy with no preset"
+        )
     return Settings(
         input_topic=args.input_topic,
         output_topic=args.output_topic,
@@ -86,10 +99,11 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
         score_sample=args.score_sample,
         max_alert_age=args.max_alert_age,
         sections=args.sections,
-        features=tuple(args.features),
+        titles=bool(fields.keys() & {TITLE, LINK}) if args.titles is None else args.titles,
+        features=tuple(features),
         follow=bool(args.learn or not args.model),
         rules=load_rules(args.alerts),
-        decoder=inputs.decoder_from(args, [*args.features, *remembered, *filter(None, [args.sections])]),
+        decoder=decoder,
     )
 
 
@@ -100,17 +114,18 @@ def run(args: Namespace) -> None:
     from forecaster.stream.kafka.topics import describe
     from forecaster.stream.redis.store import Store
     from forecaster.stream.worker import Worker
+    from forecaster.web.routes import route
     from forecaster.web.server import serving
     from forecaster.web.views import Views
 
     model = load_model(args.model)
     settings, store = settings_from(args, model.features), Store(args.redis, args.group)
-    if not settings.follow and (unknown := set(args.features) - set(model.features)):
+    if not settings.follow and (unknown := set(settings.features) - set(model.features)):
         raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features")
     broker = Broker(args.brokers, args.kafka_config)
     describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation
     worker = Worker(settings, model, broker, store)
-    with serving(args.http, worker, Views(settings, store, worker)) as url:
+    with serving(args.http, worker, partial(route, Views(settings, store, worker))) as url:
         daemon.start_logging(args.log_format)
         logging.getLogger(__name__).info("serving %s; a first run compiles for about half a minute", url)
         worker.prepare()

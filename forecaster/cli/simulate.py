@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from forecaster.cli.shared import options
+from forecaster.cli.shared import options, progress
 from forecaster.events import encode
 
 
@@ -20,5 +20,7 @@ def run(args: Namespace) -> None:
     from forecaster.model.modelfile import load_model
     from forecaster.model.simulate import simulate
 
-    for event in simulate(load_model(args.model), args.threads, args.seed, args.span, args.max_age):
+    events = simulate(load_model(args.model), args.threads, args.seed, args.span, args.max_age)
+    progress.before_output()
+    for event in events:
         sys.stdout.buffer.write(encode(event) + b"\n")

@@ -1,4 +1,4 @@
-"""A post or a comment, and its JSON form."""
+"""A post, a comment or the closing of a thread, and its JSON form."""
 
 import json
 from typing import Any, NamedTuple
@@ -6,10 +6,20 @@ from typing import Any, NamedTuple
 import orjson
 
 FIELDS = ("thread_id", "ts", "event_id", "parent_id", "thread_ts")
+CLOSED_TS = "closed_ts"  # in place of `ts`, on a record that closes its thread
+AUTHOR, TITLE, LINK = "author", "title", "link"  # fields of a post that are known by their names
+
+# What an event does.
+COUNTS = 0
+CLOSES = 1
+CONNECTS = 2  # it is skipped, but replies to it must still find their thread
 
 
 class Event(NamedTuple):
-    """The post if `event_id` equals `thread_id`, else a comment. Times are Unix seconds."""
+    """The post if `event_id` equals `thread_id`, else a comment. Times are Unix seconds.
+
+    `thread_id` is empty until the thread of a comment that names only its parent has been found.
+    """
 
     thread_id: str
     ts: float
@@ -17,16 +27,19 @@ class Event(NamedTuple):
     parent_id: str | None = None
     thread_ts: float | None = None
     other: dict[str, Any] | None = None  # on a post, the other fields that were asked for, as they were written
+    role: int = COUNTS
 
 
 def encode(event: Event) -> bytes:
     """The record that a default `Decoder` reads back as `event`.
 
-    >>> encode(Event("t1", 9.5, "t1", other={"author": "ann"}))
-    b'{"thread_id":"t1","ts":9.5,"event_id":"t1","author":"ann"}'
+    >>> encode(Event("t1", 9.5, "t1", other={"author": "ann"})), encode(Event("t1", 20.0, role=CLOSES))
+    (b'{"thread_id":"t1","ts":9.5,"event_id":"t1","author":"ann"}', b'{"thread_id":"t1","closed_ts":20.0}')
     """
+    if event.role == CLOSES:
+        return orjson.dumps({"thread_id": event.thread_id, CLOSED_TS: event.ts})
     record = {name: value for name, value in zip(FIELDS, event, strict=False) if value is not None}
     try:
-        return orjson.dumps(record | (event.other or {}))
+        return orjson.dumps(record | (event.other or {}), default=str)
     except orjson.JSONEncodeError:  # broken Unicode in another field, which this parser can at least escape
-        return json.dumps(record | (event.other or {})).encode()
+        return json.dumps(record | (event.other or {}), default=str).encode()

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from hashlib import blake2b
 
+from forecaster.events.event import AUTHOR
 from forecaster.events.rejection import MAX_ID_BYTES
 
-AUTHOR = "author"  # always text, even where a site numbers its users
 MOST_FEATURES = 32
 TEXT_FROM = 2.0**200
 _EXACT_BELOW = 2**53
@@ -37,7 +37,7 @@ def feature_value(name: str, raw: object) -> float:
     whole = len(text) <= MAX_ID_BYTES and _WHOLE.fullmatch(text)
     if whole:
         text = text.partition(".")[0]
-    # An integer that a float would round is an id.
+    # An integer that a float would round is an id, and so is the number of a user.
     if name != AUTHOR and not (whole and abs(int(text)) >= _EXACT_BELOW):
         if _NUMBER.fullmatch(text):
             return float(text) + 0.0 if abs(float(text)) < TEXT_FROM else math.nan

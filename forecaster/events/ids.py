@@ -1,6 +1,8 @@
 """Ids as text, whatever a database, a data frame or a spreadsheet made of them."""
 
 import re
+from decimal import Decimal
+from uuid import UUID
 
 from forecaster.events.rejection import MAX_ID_BYTES, Rejected, shorten
 
@@ -29,6 +31,8 @@ def parse_id(value: object, field: str) -> str | None:
         if abs(value) >= _EXACT_BELOW:
             raise _bad(field, value, _ROUNDED)
         return str(int(value))
+    if isinstance(value, UUID) or (isinstance(value, Decimal) and value.is_finite() and value == int(value)):
+        return str(value if isinstance(value, UUID) else int(value))  # typed columns of Avro and Parquet
     raise _bad(field, value, "is neither a string nor an integer")
 
 

@@ -7,7 +7,10 @@ MAX_ID_BYTES = 256
 MAX_DEPTH = 64
 
 # A metric label, so the set is small and fixed.
-REASONS = ("empty", "too_large", "too_deep", "not_json", "not_object", "missing_field", "bad_id", "bad_time")
+REASONS = (
+    *("empty", "too_large", "too_deep", "not_json", "not_object", "no_schema", "bad_encoding"),
+    *("missing_field", "bad_id", "bad_time", "bad_row"),
+)
 
 
 class Rejected(InputError):

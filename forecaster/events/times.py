@@ -1,7 +1,8 @@
 """Event times as Unix seconds, from numbers in any unit and from dates."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 
 from forecaster.events.dates import parse_date
 from forecaster.events.rejection import Rejected, shorten
@@ -10,6 +11,7 @@ from forecaster.events.rejection import Rejected, shorten
 _SECONDS_BELOW = 1e11
 # Among times after 2001, one in the first days of 1970 is a field that was never set.
 UNSET_BELOW, RECENT_FROM = 1e7, 1e9
+_PARTS = "year", "month", "day", "hour", "minute", "second"
 _NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?P<exponent>[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
     r"-?[1-9][0-9]{0,2}(?P<mark>[,. '’\xa0\u202f])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?:(?!(?P=mark))[.,][0-9]+)?"
@@ -38,7 +40,7 @@ def parse_time(value: object, field: str, date_order: str | None = None) -> floa
         if type(value) is int or type(value) is float:
             return _from_number(value)
         if value is not None:
-            raise ValueError("is neither a number nor a date")
+            return _from_object(value)
     except ValueError as error:
         raise Rejected("bad_time", f"{field} {shorten(value)} {error}") from None
     return None
@@ -62,7 +64,31 @@ def _from_text(text: str, date_order: str | None) -> float | None:
         return _from_text(text.replace(match["mark"], "").replace(",", "."), date_order)
     if _DECIMAL_COMMA.fullmatch(text):
         return _from_number(float(text.replace(",", ".")))
-    seconds = parse_date(text, date_order).timestamp()
+    return _seconds(parse_date(text, date_order))
+
+
+def _from_object(value: object) -> float:
+    """From a typed column, or from the parts that Debezium and Protobuf write."""
+    if isinstance(value, Decimal):
+        return _from_number(float(value))
+    try:
+        if type(value) is dict and value.keys() <= {"seconds", "nanos"}:
+            return _from_number(float(value["seconds"]) + value.get("nanos", 0) / 1e9)
+        if type(value) is dict:
+            year, month, day, hour, minute, second = (value[name] for name in _PARTS)
+            zone = timezone(timedelta(seconds=value.get("offset_seconds") or 0))
+            value = datetime(year, month, day, hour, minute, second, (value.get("nanos") or 0) // 1000, zone)
+    except (KeyError, TypeError, OverflowError):
+        pass
+    if type(value) is date:
+        value = datetime(value.year, value.month, value.day)
+    if not isinstance(value, datetime):
+        raise ValueError("is neither a number nor a date")
+    return _seconds(value if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _seconds(moment: datetime) -> float:
+    seconds = moment.timestamp()
     if not 0 <= seconds < _SECONDS_BELOW:
         raise ValueError("is outside the years 1970 to 5137")
     return seconds
@@ -71,11 +97,11 @@ def _from_text(text: str, date_order: str | None) -> float | None:
 def _from_number(number: float) -> float:
     size = abs(number)
     # As Unix times, these digits would fall in the 1970s or after 2600.
-    if 1e7 < size < 1e17 and (date := _compact_date(int(number))):
+    if 1e7 < size < 1e17 and (day := _compact_date(int(number))):
         if size >= _SECONDS_BELOW:
-            return date.timestamp() + number % 1
+            return day.timestamp() + number % 1
         if type(number) is int:
-            raise ValueError(f"may be a date or seconds; write {date:%Y-%m-%d} or {number}.0")
+            raise ValueError(f"may be a date or seconds; write {day:%Y-%m-%d} or {number}.0")
     for per_second in (1, 10**3, 10**6, 10**9):
         if abs(seconds := number / per_second) < _SECONDS_BELOW:
             return seconds

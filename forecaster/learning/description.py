@@ -2,12 +2,15 @@
 
 import math
 import re
+import textwrap
 from datetime import UTC, datetime
 
 import numpy as np
 
 from forecaster.durations import approximately
+from forecaster.model.base import Model
 from forecaster.model.corpus import Corpus
+from forecaster.model.fixed import FixedModel
 from forecaster.model.learned.classes import MOST_BRANCHING
 from forecaster.model.learned.effects import CATEGORY
 from forecaster.model.learned.rhythm import STEPS
@@ -40,9 +43,14 @@ def describe_data(corpus: Corpus) -> str:
     return "\n".join(lines)
 
 
-def describe_model(model: SiteModel, corpus: Corpus) -> str:
+def describe_model(model: Model, corpus: Corpus | None = None) -> str:
+    """With the corpus that it was fitted on, also what the features held there."""
+    if not isinstance(model, SiteModel):
+        assert isinstance(model, FixedModel)
+        return f"Model {model.id}, with fixed parameters:\n{model.process!r}"
     classes = model.classes
-    lines = [f"Trained on ages up to {approximately(classes.edges[-1])}; older ones are extrapolated."]
+    lines = [f"Model {model.id}.", *textwrap.wrap(model.provenance.about, 120)]
+    lines += [f"Trained on ages up to {approximately(classes.edges[-1])}; older ones are extrapolated."]
     if classes.activity.size:
         by_day = classes.activity.reshape(-1, 24, STEPS // 24).mean(axis=2)
         hours, days = by_day.mean(axis=0), by_day.mean(axis=1)
@@ -68,16 +76,15 @@ def describe_model(model: SiteModel, corpus: Corpus) -> str:
             f"{approximately(lag):>18}"
         )
     if model.features:
-        lines.append(
-            f"{'feature':<20}{'type':<10}{'unknown':>9}{'values':>10}  gain, as a share of the variance of log size"
-        )
+        counts = f"{'unknown':>9}{'values':>10}" if corpus else ""
+        lines.append(f"{'feature':<20}{'type':<10}{counts}  gain, as a share of the variance of log size")
     for feature in model.effects.features:
-        values = corpus.column(feature.name)
-        known = values[feature.known(values)]
+        if corpus:
+            values = corpus.column(feature.name)
+            known = values[feature.known(values)]
+            counts = f"{len(values) - len(known):>9,}{len(np.unique(known)):>10,}"
         gain = f"{feature.gain:.1%}" if len(feature.keys) else "none, so it has no effect"
-        lines.append(
-            f"{feature.name:<19} {feature.kind:<10}{len(values) - len(known):>9,}{len(np.unique(known)):>10,}  {gain}"
-        )
+        lines.append(f"{feature.name:<19} {feature.kind:<10}{counts}  {gain}")
     return "\n".join(lines)
 
 

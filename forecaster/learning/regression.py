@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from forecaster.compiled import Floats, Ints
-from forecaster.events.features import AUTHOR, TEXT_FROM
+from forecaster.events.event import AUTHOR
+from forecaster.events.features import TEXT_FROM
 from forecaster.learning.averages import (
     SiteAverages,
     Sizes,

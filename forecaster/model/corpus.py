@@ -1,7 +1,7 @@
 """Many threads as compact arrays."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -30,6 +30,7 @@ class Corpus:
     totals: Ints  # the comments before each row, and after the last
     names: tuple[str, ...]
     end: float  # the time of the last event
+    closings: Mapping[str, Sequence[float]] = field(default_factory=dict)  # their times, by thread id
 
     @classmethod
     def of(cls, lengths: Ints, rows: Floats, **columns: Any) -> "Corpus":
@@ -71,6 +72,13 @@ class Corpus:
         """Per row, the new comments within the horizon; NaN where the thread was not watched that long."""
         new = self.counts(threads, ages + horizon) - self.counts(threads, ages)
         return np.where(ages + horizon <= self.watched[threads], new, np.nan)
+
+    def is_closed(self, thread: int, age: float) -> bool:
+        """Whether it was closed by that age, with no comment since."""
+        before = [time - self.start[thread] for time in self.closings.get(self.ids[thread], ())]
+        if not (before := [closed for closed in before if closed <= age]):
+            return False
+        return not np.ptp(self.counts(np.array([thread, thread]), np.array([max(before), age])))
 
     def events(self) -> tuple[Ints, Floats]:
         """The thread and age of every distinct moment at which something happened, the posts included."""

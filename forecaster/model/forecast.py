@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,12 @@ class Forecasts(NamedTuple):
     mean: Floats
     p_no_new: Floats
     quantiles: Floats  # and by probability
+
+    def without_growth(self, headings: Sequence[Heading]) -> "Forecasts":
+        """For the threads that are closed, in place."""
+        closed = [row for row, heading in enumerate(headings) if heading.closed]
+        self.mean[closed], self.p_no_new[closed], self.quantiles[closed] = 0, 1, 0
+        return self
 
 
 def forecast(model: Model, moments: Moments, horizons: Sequence[float], probabilities: Sequence[float]) -> Forecasts:
@@ -58,7 +65,7 @@ def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floa
 
 
 class Snapshots:
-    """Live threads, each frozen as it was when added."""
+    """Live threads, each frozen as it was when added. Add them all before asking for anything."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -76,6 +83,10 @@ class Snapshots:
         if self._model.needs_ages:
             self._comments.append(np.ascontiguousarray(thread.comments()[:, ::2]))
 
+    def forecast(self, horizons: Sequence[float], probabilities: Sequence[float]) -> Forecasts:
+        return forecast(self._model, self.moments, horizons, probabilities).without_growth(self.headings)
+
+    @cached_property
     def moments(self) -> Moments:
         running = np.frombuffer(bytearray().join(self._running)).reshape(len(self._start), self._model.width)
         ages = np.array([heading.age for heading in self.headings])

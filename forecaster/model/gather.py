@@ -1,5 +1,6 @@
 """Events from files, gathered into threads."""
 
+import logging
 import math
 from array import array
 from collections.abc import Iterable, Sequence
@@ -9,9 +10,12 @@ import numpy as np
 from forecaster.compiled import Ints
 from forecaster.errors import InputError
 from forecaster.events import Event
+from forecaster.events.event import CLOSES
 from forecaster.events.features import feature_value
 from forecaster.model.base import kind_of
 from forecaster.model.corpus import Corpus
+
+log = logging.getLogger(__name__)
 
 
 def gather(events: Iterable[Event], features: Sequence[str] = ()) -> Corpus:
@@ -23,7 +27,11 @@ def gather(events: Iterable[Event], features: Sequence[str] = ()) -> Corpus:
     posts: dict[int, float] = {}
     hints: dict[int, float] = {}
     threads, times, kinds, names, values = array("q"), array("d"), array("b"), array("q"), array("d")
+    closings: dict[str, list[float]] = {}
     for event in events:
+        if event.role == CLOSES:
+            closings.setdefault(event.thread_id, []).append(event.ts)
+            continue
         number = numbers.setdefault(event.thread_id, len(numbers))
         if event.event_id == event.thread_id:
             if number not in posts:
@@ -46,7 +54,8 @@ def gather(events: Iterable[Event], features: Sequence[str] = ()) -> Corpus:
     first_seen[list(posts)] = list(posts.values())
     start, known = first_seen.copy(), hints | posts
     start[list(known)], posted[list(known)] = list(known.values()), 1
-    end = float(max(start.max(), time[rows].max(initial=-math.inf)))
+    closed = [max(times) for name, times in closings.items() if name in numbers]
+    end = float(max(start.max(), time[rows].max(initial=-math.inf), *closed))
     table = np.full((len(numbers), len(features)), math.nan)
     table[list(posts)] = np.reshape(values, (len(posts), len(features)))
 
@@ -67,7 +76,24 @@ def gather(events: Iterable[Event], features: Sequence[str] = ()) -> Corpus:
         features=table[order],
         names=tuple(features),
         end=end,
+        closings=closings,
     )
+
+
+def checked_corpus(events: Iterable[Event], features: Sequence[str], required: Sequence[str]) -> Corpus:
+    """As `gather`, with a word on what looks wrong. Some post must have each feature that is `required`."""
+    corpus = gather(events, features)
+    for name in features:
+        if np.isnan(corpus.column(name)).all():
+            if name in required:
+                raise InputError(f"no post has a value for the feature {name}; correct or drop it in --features")
+            log.warning("no post has a value for the feature %s, so it is taken as unknown", name)
+    if (without := int((corpus.posted == 0).sum())) > len(corpus) / 2:
+        log.warning(
+            "%d of %d threads have no post, so their age is unknown; `forecaster inspect` may say why",
+            *(without, len(corpus)),
+        )
+    return corpus
 
 
 def _first_of_each(thread: Ints, name: Ints) -> Ints:

@@ -11,11 +11,12 @@ from forecaster.model.base import Model
 from forecaster.model.fixed import FixedModel
 from forecaster.model.learned import stored
 from forecaster.model.learned.site import SiteModel
+from forecaster.outputs import FilePath, written
 
 DEFAULT = Path(__file__).with_name("default.json")
 
 
-def load_model(path: str | Path | None = None) -> Model:
+def load_model(path: FilePath | None = None) -> Model:
     """The model in a file, or the built-in one. `default` names that too, unless a file has the name."""
     file = DEFAULT if path is None or (path == "default" and not os.path.isfile(path)) else Path(path)
     try:
@@ -43,12 +44,6 @@ def model_text(model: Model) -> bytes:
     return orjson.dumps(content, option=orjson.OPT_APPEND_NEWLINE)
 
 
-def save_model(model: Model, path: str | Path) -> None:
-    """Replace the file in one step, so that a reader never sees half a model."""
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(model_text(model))
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise InputError(f"cannot write the model file {path}: {error.strerror}") from None
+def save_model(model: Model, path: FilePath) -> None:
+    with written(path) as file:
+        file.write(model_text(model))

@@ -1,7 +1,9 @@
 """Forecasts of past threads, as they stood at given ages."""
 
+import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from forecaster.compiled import Floats, Ints
 from forecaster.messages import Heading, Layout
 from forecaster.model.base import Model, Moments
 from forecaster.model.corpus import Corpus, runs
-from forecaster.model.forecast import forecast
+from forecaster.model.forecast import Forecasts, forecast
+
+log = logging.getLogger(__name__)
 
 BATCH = 4096
 Timeline = Iterable[tuple[Model, float]]  # each model, and the time at which the next takes over
@@ -62,22 +66,42 @@ def snapshots_along(
             yield model, rows[some], moments, observed
 
 
-def predict(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
-    """A message for every thread at each of the ages, or else as of the last event. They come in that order."""
+class Predicted(NamedTuple):
+    """Some of the forecasts, which belong at `rows` among them all."""
+
+    rows: Ints
+    model: str
+    headings: list[Heading]
+    numbers: Forecasts
+
+
+def predictions(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[Predicted]:
+    """For every thread at each of the ages, or else as of the last event. Rows are numbered in that order."""
     each = sorted(ages) if ages else [0.0]
     threads = np.repeat(np.arange(len(corpus)), len(each))
     marks = np.tile(each, len(corpus)) if ages else corpus.watched
     times = corpus.start[threads] + marks if ages else np.full(len(corpus), corpus.end)
-    waiting: dict[int, bytes] = {}
-    done = 0
+    if late := int((times > corpus.end).sum()):
+        log.warning(
+            "%d of %d forecasts are made from after the last event, and take the silence since then as real",
+            *(late, len(times)),
+        )
     for model, rows, moments, observed in snapshots_along(models, corpus, threads, marks, times):
         columns = threads[rows].tolist(), times[rows].tolist(), marks[rows].tolist(), observed.tolist()
         headings = [
-            Heading(corpus.ids[thread], as_of, age, count, "request", bool(corpus.posted[thread]))
-            for thread, as_of, age, count in zip(*columns, strict=True)
+            Heading(corpus.ids[one], as_of, age, count, "request", bool(corpus.posted[one]), corpus.is_closed(one, age))
+            for one, as_of, age, count in zip(*columns, strict=True)
         ]
-        numbers = forecast(model, moments, layout.horizons, layout.probabilities)
-        waiting |= zip(rows.tolist(), layout.render(model.id, headings, *numbers), strict=True)
+        numbers = forecast(model, moments, layout.horizons, layout.probabilities).without_growth(headings)
+        yield Predicted(rows, model.id, headings, numbers)
+
+
+def predict(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
+    """The messages, in order."""
+    waiting: dict[int, bytes] = {}
+    done = 0
+    for rows, model, headings, numbers in predictions(models, corpus, layout, ages):
+        waiting |= zip(rows.tolist(), layout.render(model, headings, *numbers), strict=True)
         while done in waiting:
             yield waiting.pop(done)
             done += 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from forecaster.compiled import Floats
 from forecaster.events import Event
+from forecaster.events.event import CLOSES
 from forecaster.events.features import pack_features
 from forecaster.model import ages, duplicates
 from forecaster.model.base import Model, kind_of
@@ -30,6 +31,7 @@ class Thread:
     late: int = 0  # comments that the filter has taken out of order
     overtaken: int = 0  # comments in a row that came far behind the last few; see `_doubt`
     bucketed: int = 0  # ids in `buckets`
+    closed_at: float = -math.inf  # while it is open
     record: bytes = b""  # see `ages`
     inline_ids: bytes = b""  # hashes
     features: bytes = b""  # of the post; see `events.features`
@@ -41,12 +43,20 @@ class Thread:
         return max(self.start, self.last_comment)
 
     @property
+    def closed(self) -> bool:
+        return self.closed_at > -math.inf
+
+    @property
     def appeared(self) -> float:
         """When the stream first showed the thread."""
         return self.start + self.comments()[0, 0] if self.source == THREAD_TS else self.start
 
     def add(self, event: Event, model: Model) -> bool:
         """Count an event, unless it is a duplicate. The cost does not grow with the thread."""
+        if event.role == CLOSES:
+            news = self.start < math.inf and not self.closed and event.ts >= self.last_comment
+            self.closed_at = event.ts if news else self.closed_at
+            return news
         if event.event_id == event.thread_id:
             if self.source == POST:
                 return False
@@ -60,6 +70,8 @@ class Thread:
                 self._begin(event.thread_ts, THREAD_TS, model)
             else:
                 self._begin(min(self.start, event.ts), FIRST_COMMENT, model)
+        if event.ts > self.closed_at:  # so it has been opened again
+            self.closed_at = -math.inf
         kind = kind_of(event)
         self.record = ages.with_comment(self.record, event.ts, kind)
         self.observed += 1

@@ -23,7 +23,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def sampled(headings: Sequence[Heading], share: float) -> list[int]:
     """The rows of an even sample, which a redelivered record falls into again."""
-    return [row for row, heading in enumerate(headings) if (heading.sequence or 0) * _GOLDEN % 1 < share]
+    return [row for row, one in enumerate(headings) if (one.sequence or 0) * _GOLDEN % 1 < share and not one.closed]
 
 
 def checks_of(heading: Heading, layout: Layout, quantiles: Floats) -> Iterator[tuple[float, bytes]]:

@@ -1,50 +1,30 @@
-"""The stream's metrics, with what each means. No label names a thread."""
+"""A worker's metrics beyond those of any loop, with what each means."""
 
 from collections.abc import Sequence
-
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from typing import Any
 
 from forecaster.durations import format_duration
-from forecaster.events import REASONS
 from forecaster.messages import Layout
 from forecaster.model.base import Model
 from forecaster.monitoring.learner_metrics import LearnerMetrics
-
-OUTCOMES = ("counted", "duplicate", "tombstone", "rejected")
-STREAM_REASONS = ("future", "wrong_key")
-STATE_FAULTS = ("fenced", "lost", "truncated", "history_expired", "thread_missing", "thread_scattered")
-FROZEN_BECAUSE = {
-    "offline": "it has no leader that answers",
-    "output": "a partition that it publishes to has no leader, or too few replicas in sync",
-    "resharding": "Redis is moving its keys",
-}
-SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
+from forecaster.monitoring.loop_metrics import LoopMetrics, start_at_zero
 
 
-class Metrics:
+class Metrics(LoopMetrics):
     def __init__(self, layout: Layout, rules: Sequence[str], model: Model) -> None:
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
+        super().__init__("forecaster", ("counted", "duplicate", "closed"), ("future", "wrong_key"), "partition")
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
 
-        self.events = counter("events", "Input records, by what became of them", "outcome")
-        self.dead_letters = counter("dead_letters", "Records sent to the dead-letter topic", "reason")
         self.forecasts = counter("forecasts", "Forecasts published", "trigger")
         self.alerts = counter("alerts", "Alerts published", "rule")
         self.dropped_alerts = counter("alerts_dropped", "Alerts that were older than --max-alert-age", "rule")
         self.misdated = counter("misdated_events", "Events whose time was replaced, or is in doubt")
         self.feature_values = counter("feature_values", "Posts, by what each feature held", "feature", "outcome")
         self.unranked = counter("unranked_posts", "Posts whose section has no ranking of its own")
-        self.rebalances = counter("rebalances", "Assignments received from the consumer group")
-        self.server_errors = counter("server_errors", "Failed calls to a server", "server")
-        self.state_faults = counter("state_faults", "Times that stored state was not as expected", "fault")
 
-        self.lag = gauge("lag_records", "Records not yet read", "partition")
         self.live_threads = gauge("live_threads", "Threads not yet retired", "partition")
         self.overdue_ticks = gauge("overdue_ticks", "Threads whose tick is due and not yet published", "partition")
         self.event_time = gauge("event_time_seconds", "The partition's clock, as Unix time", "partition")
-        self.frozen = gauge("frozen_partitions", "Partitions held that cannot go on just now", "cause")
-        self.ready = gauge("ready", "1 while the worker is in its group, both servers answer and nothing is frozen")
         self.learner = LearnerMetrics(model)
         self.registry.register(self.learner)
 
@@ -57,19 +37,9 @@ class Metrics:
         self.pinball = counter("pinball_loss", "Their summed pinball score on log(1 + new comments)", "horizon")
         self.coverage = counter("interval_outcomes", "Where their outcomes fell", "horizon", "interval", "outcome")
 
-        # A series that exists from the start lets `rate` see its first increase.
-        for metric, values in (
-            (self.events, OUTCOMES),
-            (self.dead_letters, (*REASONS, *STREAM_REASONS)),
-            (self.forecasts, ("event", "tick")),
-            (self.alerts, rules),
-            (self.dropped_alerts, rules),
-            (self.server_errors, ("kafka", "redis")),
-            (self.state_faults, STATE_FAULTS),
-            (self.frozen, FROZEN_BECAUSE),
-        ):
-            for value in values:
-                metric.labels(value)
+        start_at_zero(self.forecasts, ("event", "tick"))
+        start_at_zero(self.alerts, rules)
+        start_at_zero(self.dropped_alerts, rules)
         for horizon in map(format_duration, layout.horizons):
             self.scored.labels(horizon)
             self.pinball.labels(horizon)
@@ -82,16 +52,13 @@ class Metrics:
             metric.clear()
         self.freeze([])
 
-    def freeze(self, causes: Sequence[str]) -> None:
-        """Give the cause of each partition that is frozen now."""
-        for cause in FROZEN_BECAUSE:
-            self.frozen.labels(cause).set(causes.count(cause))
-
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(name, meaning, labels, "forecaster", registry=self.registry)
-
-    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
-        return Gauge(name, meaning, labels, "forecaster", registry=self.registry)
-
-    def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
-        return Histogram(name, meaning, labels, "forecaster", registry=self.registry, buckets=SECONDS)
+    def coverage_so_far(self) -> list[dict[str, Any]]:
+        """Per horizon and interval, the live checks of this worker and how many fell inside."""
+        rows: dict[tuple[str, str], dict[str, Any]] = {}
+        for sample in (one for family in self.coverage.collect() for one in family.samples):
+            if sample.name.endswith("_total"):
+                horizon, level = sample.labels["horizon"], sample.labels["interval"]
+                row = rows.setdefault((horizon, level), {"horizon": horizon, "level": float(level), "checks": 0})
+                row["checks"] += sample.value
+                row[sample.labels["outcome"]] = sample.value
+        return list(rows.values())

@@ -3,17 +3,18 @@
 import logging
 from collections.abc import Set
 
-from forecaster.errors import InputError
-from forecaster.monitoring.metrics import FROZEN_BECAUSE, Metrics
+from forecaster.errors import InputError, Unavailable
+from forecaster.monitoring.loop_metrics import FROZEN_BECAUSE
+from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.batch import Partition
-from forecaster.stream.faults import OutOfRange, Unavailable
+from forecaster.stream.faults import OutOfRange
 from forecaster.stream.kafka import topics
 from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.consumer import Source
 from forecaster.stream.kafka.records import Place
 from forecaster.stream.kafka.truncation import first_unread
-from forecaster.stream.redis.state import RESET
 from forecaster.stream.redis.store import Store
+from forecaster.stream.redis.version import RESET
 from forecaster.stream.settings import Settings
 
 log = logging.getLogger(__name__)

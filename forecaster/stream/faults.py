@@ -1,12 +1,4 @@
-"""What can interrupt a worker without ending it. What it cannot get past is an `InputError` that names the cure."""
-
-
-class Unavailable(Exception):
-    """A server did not answer, or refused for now."""
-
-    def __init__(self, server: str, message: str) -> None:
-        super().__init__(message)
-        self.server = server
+"""What can interrupt a worker, beside `Unavailable`. What it cannot get past is an `InputError` with the cure."""
 
 
 class Fenced(Exception):

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from forecaster.events import Decoder, Event, Rejected
+from forecaster.events.event import CLOSES
 from forecaster.events.times import RECENT_FROM, UNSET_BELOW
 from forecaster.stream.batch import Batch
 from forecaster.stream.clock import WITNESSES
 from forecaster.stream.faults import OutOfRange
-from forecaster.stream.kafka.records import Message, Record
+from forecaster.stream.kafka.records import Record, dead_letter
 from forecaster.stream.settings import Settings
 
 LARGEST_SKEW = 86400.0  # between an event's time and its record's, beyond which the record's says nothing
@@ -29,29 +30,38 @@ def take_in(batch: Batch, records: Sequence[Record], settings: Settings, keyed: 
             batch.outcomes["tombstone"] += 1
             continue
         try:
-            event = decoder.decode(record.value)
-            earliest = latest = event.ts
-            if event.thread_ts is not None:
-                earliest, latest = sorted((event.ts, event.thread_ts))
-            if latest > wall + settings.max_future and latest > clock.now + settings.max_future:
-                raise Rejected("future", f"the time {latest} is further ahead than --max-future allows")
-            if keyed and not decoder.names_thread(record.key, event.thread_id):
-                raise Rejected(
-                    "wrong_key",
-                    "the record's key is not its thread_id, which scatters a thread over partitions; "
-                    "key records by thread_id, or put `forecaster repartition` in front",
-                )
+            events = decoder.decode(record.value, record.headers, record.topic)
+            events = [event for event in events if _admitted(event, record, settings, keyed, max(wall, clock.now))]
         except Rejected as rejection:
             batch.outcomes["rejected"] += 1
             batch.dead_letters.append(dead_letter(record, rejection))
-        else:
-            if latest > min(record.timestamp / 1000, wall) + settings.max_skew or earliest < UNSET_BELOW:
+            continue
+        if not events:
+            batch.outcomes["skipped"] += 1
+        for event in events:
+            times = event.ts, event.ts if event.thread_ts is None else event.thread_ts
+            if max(times) > min(record.timestamp / 1000, wall) + settings.max_skew or min(times) < UNSET_BELOW:
                 now = clock.best_guess if clock.best_guess > -math.inf else _usual_time(records, decoder)
                 event = _redated(batch, event, record, now, settings.max_skew, wall)
             clock.observe(event.ts)
             batch.events.append((record.offset, event))
     if records:
         partition.last_record, partition.leader_epoch = _checksum(records[-1]), records[-1].leader_epoch
+
+
+def _admitted(event: Event, record: Record, settings: Settings, keyed: bool, now: float) -> bool:
+    latest = event.ts if event.thread_ts is None else max(event.ts, event.thread_ts)
+    if latest > now + settings.max_future:
+        raise Rejected("future", f"the time {latest} is further ahead than --max-future allows")
+    if keyed and not settings.decoder.names_thread(record.key, event.thread_id, record.headers):
+        if event.role == CLOSES:  # it is not lost, but means nothing in this partition
+            return False
+        raise Rejected(
+            "wrong_key",
+            "the record's key is not its thread_id, which scatters a thread over partitions; "
+            "key records by thread_id, or put `forecaster repartition` in front",
+        )
+    return True
 
 
 def _redated(batch: Batch, event: Event, record: Record, now: float, skew: float, wall: float) -> Event:
@@ -79,22 +89,8 @@ def _usual_time(records: Sequence[Record], decoder: Decoder) -> float:
     times = []
     for record in records[:WITNESSES]:
         with suppress(Rejected):
-            times.append(decoder.decode(record.value).ts)
+            times += [event.ts for event in decoder.decode(record.value, record.headers, record.topic)]
     return sorted(times)[(len(times) - 1) // 2] if len(times) > 2 else -math.inf
-
-
-def dead_letter(record: Record, rejection: Rejected) -> Message:
-    """The record as it came, with the reason and its place in headers. If Kafka refuses that, the headers alone."""
-    notes = {
-        "reason": rejection.reason,
-        "error": str(rejection),
-        "topic": record.topic,
-        "partition": record.partition,
-        "offset": record.offset,
-    }
-    headers = [(name, str(note).encode(errors="backslashreplace")) for name, note in notes.items()]
-    stub = Message(b"", b"", [*headers, ("omitted", b"Kafka refused a copy; read it from the input topic")])
-    return Message(record.key, record.value, headers, stub)
 
 
 def _checksum(record: Record) -> tuple[int, int]:

@@ -16,22 +16,22 @@ from forecaster.model.thread import POST
 from forecaster.monitoring import coverage
 from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.batch import Batch
-from forecaster.stream.faults import Fenced, StateLost, Unavailable
 from forecaster.stream.kafka.records import Place, Record
 from forecaster.stream.kafka.topics import Topic
+from forecaster.stream.labels import MOST_SECTIONS
+from forecaster.stream.log_limit import LogLimit
 from forecaster.stream.redis.store import Store
-from forecaster.stream.sections import MOST_SECTIONS
 
 log = logging.getLogger(__name__)
 
-WARN_EVERY, PROBE_EVERY, PROBED = 60.0, 1.0, 5
+PROBE_EVERY, PROBED = 1.0, 5
 POSTS_WITHOUT = 10  # a feature, from the first on, before it is taken to be misspelt
 
 
 class Reporter:
     def __init__(self, metrics: Metrics, store: Store, topic: Topic, now: Callable[[], float]) -> None:
         self._metrics, self._store, self._topic, self._now = metrics, store, topic, now
-        self._warned_at: dict[str, float] = {}
+        self._log = LogLimit(now)
         self._probed_at = -math.inf
         self._posts_without: dict[str, float] = defaultdict(float)
 
@@ -48,27 +48,22 @@ class Reporter:
             metrics.forecasts.labels("tick").inc(batch.ticks)
             for outcome, count in batch.outcomes.items():
                 metrics.events.labels(outcome).inc(count)
-            for letter in batch.dead_letters:
-                notes = {name: value.decode() for name, value in letter.headers or ()}
-                metrics.dead_letters.labels(notes["reason"]).inc()
-                self._warn(notes["reason"], "partition {partition}, offset {offset} is a dead letter: {error}", **notes)
+            self._log.dead_letters(batch.dead_letters, metrics)
             for rule, _ in batch.alerts:
                 metrics.alerts.labels(rule).inc()
             for rule in batch.dropped_alerts:
                 metrics.dropped_alerts.labels(rule).inc()
             if batch.misdated:
                 metrics.misdated.inc(len(batch.misdated))
-                self._warn(
-                    "misdated",
-                    "partition {} has an event with a wrong time, at or before offset {}",
-                    str(partition.number),
-                    str(batch.misdated[0]),
-                )
+                text = "partition %d has an event with a wrong time, at or before offset %d"
+                self._log.warn("misdated", text, partition.number, batch.misdated[0])
             if batch.unranked:
                 metrics.unranked.inc(batch.unranked)
-                self._warn("unranked", f"a post's section is past the limit of {MOST_SECTIONS}, or is no short text")
+                self._log.warn(
+                    "unranked", f"a post's section is past the limit of {MOST_SECTIONS}, or is no short text"
+                )
             for thread_id in batch.missing:
-                self._state_fault("thread_missing", "thread {!r} was evicted or deleted from Redis", thread_id)
+                self._state_fault("thread_missing", "thread %r was evicted or deleted from Redis", thread_id)
             coverage.score(batch.checks, batch.threads, metrics)
             metrics.live_threads.labels(partition.number).set(partition.live)
             metrics.overdue_ticks.labels(partition.number).set(partition.overdue)
@@ -93,17 +88,6 @@ class Reporter:
             if before < POSTS_WITHOUT <= self._posts_without[name]:
                 log.warning("no post has had the feature %r so far; check --features and --fields", name)
 
-    def fault(self, fault: Unavailable | Fenced | StateLost) -> None:
-        if isinstance(fault, Unavailable):
-            self._metrics.server_errors.labels(fault.server).inc()
-            log.warning("%s; trying again", fault)
-        elif isinstance(fault, Fenced):
-            self._metrics.state_faults.labels("fenced").inc()
-            log.warning("%s; joining the group again", fault)
-        else:
-            self._metrics.state_faults.labels("lost").inc()
-            log.warning("%s; rebuilding from the topic", fault)
-
     def _probe_for_scatter(self, batches: Sequence[Batch]) -> None:
         """Right keys still scatter a thread when producers hash them differently. Such a thread lacks its post here."""
         orphans = [name for batch in batches for name in batch.changed if batch.threads[name].source != POST]
@@ -111,15 +95,9 @@ class Reporter:
             self._probed_at = self._now()
             states = self._store.peek([(number, thread_id) for number in range(self._topic.partitions)])
             if sum(state is not None for state in states) > 1:
-                text = "thread {!r} is undercounted: it lies in several partitions; use `forecaster repartition`"
+                text = "thread %r is undercounted: it lies in several partitions; use `forecaster repartition`"
                 self._state_fault("thread_scattered", text, thread_id)
 
     def _state_fault(self, fault: str, text: str, thread_id: str) -> None:
         self._metrics.state_faults.labels(fault).inc()
-        self._warn(fault, text, thread_id)
-
-    def _warn(self, kind: str, text: str, /, *values: str, **named: str) -> None:
-        """At most one line a minute of each kind; the metrics count them all."""
-        if self._now() - self._warned_at.get(kind, -math.inf) >= WARN_EVERY:
-            self._warned_at[kind] = self._now()
-            log.warning("%s", text.format(*values, **named))
+        self._log.warn(fault, text, thread_id)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from forecaster.alerts.rulefile import Rule
 from forecaster.durations import format_duration
 from forecaster.events import Decoder
+from forecaster.events.event import LINK, TITLE
 from forecaster.messages import Layout
 
 
@@ -29,10 +30,16 @@ class Settings:
     score_sample: float
     max_alert_age: float
     sections: str | None  # the field by whose values there are rankings
+    titles: bool  # whether a post's title and link are kept
     features: tuple[str, ...]
     follow: bool  # whether to keep the learner's sample and use its models
     rules: tuple[Rule, ...] = ()
     decoder: Decoder = field(default_factory=Decoder)
+
+    @property
+    def labels(self) -> list[str]:
+        """The fields of a post that are kept as text."""
+        return [*filter(None, [self.sections]), *((TITLE, LINK) if self.titles else ())]
 
     @property
     def outputs(self) -> list[str]:

@@ -29,9 +29,9 @@ def warm_up(model: Model, layout: Layout, rules: Sequence[Rule] = ()) -> None:
     for time in (0, 2, 1, *range(3, ages.CAPACITY + 3)):
         thread.add(Event("t", float(time)), model)
     snapshots.add(thread, thread.heading("t", thread.newest, "event"))
-    forecast(model, snapshots.moments(), layout.horizons, layout.probabilities)
+    snapshots.forecast(layout.horizons, layout.probabilities)
     for rule in rules:
-        list(rule.check(model, snapshots.moments(), np.zeros(1), [{}]))
+        list(rule.check(model, snapshots.moments, np.zeros(1), [{}]))
 
 
 def build_tables(model: Model, settings: Settings) -> None:

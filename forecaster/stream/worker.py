@@ -1,11 +1,11 @@
-"""The loop: poll, work through the commit order, and recover from whatever interrupts it."""
+"""The worker: poll, work through the commit order, and recover from whatever interrupts it."""
 
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 
+from forecaster.errors import Unavailable
 from forecaster.model import duplicates
 from forecaster.model.base import Model
 from forecaster.monitoring import coverage
@@ -13,12 +13,13 @@ from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.assignment import Assignment
 from forecaster.stream.batch import Batch, outgoing
-from forecaster.stream.faults import Fenced, OutOfRange, StateLost, Unavailable
+from forecaster.stream.faults import Fenced, OutOfRange
 from forecaster.stream.intake import take_in
 from forecaster.stream.kafka import cautions, topics
 from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.producer import Sink, blocked
 from forecaster.stream.kafka.records import Place, Record
+from forecaster.stream.loop import Fault, Loop
 from forecaster.stream.redis.state import Codec
 from forecaster.stream.redis.store import Store
 from forecaster.stream.reporting import Reporter
@@ -30,12 +31,11 @@ log = logging.getLogger(__name__)
 
 RECORDS = 4000  # per poll, at most
 TICKS, TICKS_WHEN_BEHIND = 2000, 400  # likewise, so that neither starves the other
-IDLE_WAIT, SAVE_EVERY, CHECK_EVERY, LONGEST_BACKOFF = 0.1, 1.0, 1.0, 5.0
-STUCK_AFTER = 120.0  # longer than all the timeouts of one poll and its batch together
+IDLE_WAIT, SAVE_EVERY, CHECK_EVERY = 0.1, 1.0, 1.0
 
 
-class Worker:
-    """`now` is the monotonic clock."""
+class Worker(Loop):
+    metrics: Metrics
 
     def __init__(
         self,
@@ -46,26 +46,19 @@ class Worker:
         now: Callable[[], float] = time.monotonic,
     ) -> None:
         self._settings, self.model, self._broker, self._store = settings, model, broker, store
-        self._now = now
+        super().__init__(now)
         self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
         self._codec, self._sink = Codec(model), Sink(broker)
         self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model)
         self.metrics.learner.view = LearnerView() if settings.follow else None
         self.topic = self._ensure_topics()
         self._reporter = Reporter(self.metrics, store, self.topic, now)
-        self.stopping = threading.Event()
-        self.unready: str | None = "starting"  # the reason, or None when ready
         self._assignment: Assignment | None = None
-        self._polled_at = self._step_began = math.inf
+        self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
-        self._busy, self._failures = False, 0
+        self._busy = False
         self._offered = model, self.metrics.learner.since
         self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
-
-    @property
-    def stuck(self) -> bool:
-        """An idle worker, or one that waits for a server, still goes round its loop."""
-        return self._now() - self._polled_at > STUCK_AFTER
 
     def offer(self, model: Model, since: float) -> None:
         """From any thread: use this model from the next batch on."""
@@ -81,24 +74,6 @@ class Worker:
         ):
             log.warning("%s", caution)
         warm_up(self.model, self._settings.layout, self._settings.rules)
-
-    def run(self) -> None:
-        """Until `stopping` is set. Raises `InputError` where going on would give wrong counts."""
-        try:
-            while not self.stopping.is_set():
-                self._polled_at = self._now()
-                try:
-                    self._poll()
-                except (Unavailable, Fenced, StateLost) as fault:
-                    self._recover(fault)
-                    self.stopping.wait(min(0.1 * 2 ** min(self._failures, 10), LONGEST_BACKOFF))
-                    self._failures += 1
-            self._commit_offsets(wait=True)
-        finally:
-            self._report("stopping")
-            self._leave()
-            self._sink.close()
-            self._broker.close()
 
     def _poll(self) -> None:
         assignment = self._assignment = self._assignment or Assignment(
@@ -170,7 +145,7 @@ class Worker:
             self.metrics.learner.switched(model, since)
         settings = self._settings
         features = list(dict.fromkeys((*settings.features, *self.asked_features, *model.features)))
-        settings.decoder.keep([*features, *filter(None, [settings.sections])])
+        settings.decoder.keep([*features, *settings.labels])
         return features
 
     def _read(self, assignment: Assignment, records: dict[Place, list[Record]]) -> list[Batch]:
@@ -229,25 +204,26 @@ class Worker:
             try:
                 assignment.source.commit(offsets, wait=wait)
             except Unavailable as fault:
-                self._reporter.fault(fault)
+                self._note(fault)
 
-    def _recover(self, fault: Unavailable | Fenced | StateLost) -> None:
-        self._reporter.fault(fault)
-        self._report(str(fault))
+    def _recover(self, fault: Fault) -> None:
         self._busy = False
         if isinstance(fault, Fenced):
             self._leave()  # only the group can say whose the partition is
         elif self._assignment:
             self._assignment.suspend()
 
+    def _close(self) -> None:
+        if self.stopping.is_set():  # after an error, the offsets in memory are not to be trusted
+            self._commit_offsets(wait=True)
+        self._leave()
+        self._sink.close()
+        self._broker.close()
+
     def _leave(self) -> None:
         assignment, self._assignment = self._assignment, None
         if assignment:
             assignment.source.close()
-
-    def _report(self, unready: str | None) -> None:
-        self.unready = unready
-        self.metrics.ready.set(unready is None)
 
     def _step(self, name: str) -> None:
         began, self._step_began = self._step_began, self._now()

@@ -36,6 +36,14 @@ class Background(ABC):
     def polynomials(self, start: float, end: float) -> PiecewisePolynomial:
         """μ as piecewise polynomials, over these ages at least."""
 
+    def up_to(self, age: Floats) -> Floats:
+        """The expected direct replies from the post to each age."""
+        edges = np.union1d(self.polynomials(0.0, float(age.max(initial=0.0))).edges, age)
+        if len(edges) < 2:
+            return np.zeros(len(age))
+        fitted = PiecewisePolynomial.fit(self.intensity, edges)
+        return np.asarray(np.interp(age, fitted.edges, np.append(0.0, fitted.integrals().cumsum())))
+
     def sample(self, rng: np.random.Generator, start: float, end: float, size: int) -> Floats:
         """Independent ages between `start` and `end`, with density proportional to μ."""
         return self.polynomials(start, min(end, self.until)).sample(rng, size)
@@ -65,6 +73,9 @@ class Constant(Background):
     def intensity(self, age: Floats) -> Floats:
         return np.full(np.shape(age), self.rate)
 
+    def up_to(self, age: Floats) -> Floats:
+        return self.rate * age
+
     def between(self, start: Floats, span: float) -> Floats:
         return np.full(len(start), self.rate * span if self.rate else 0.0)
 
@@ -88,6 +99,9 @@ class Shaped(Background):
 
     def intensity(self, age: Floats) -> Floats:
         return self.mass * self.shape.pdf(age)
+
+    def up_to(self, age: Floats) -> Floats:
+        return self.mass * (1 - self.shape.sf(age))
 
     def between(self, start: Floats, span: float) -> Floats:
         if self.decay is not None:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from forecaster import validation
 from forecaster.compiled import Complexes
 from forecaster.errors import InputError
-from forecaster.theory.distribution import shaped
 from forecaster.theory.kernel import Kernel, as_kernel
+from forecaster.theory.law import shaped
 from forecaster.theory.numerics.mesh import Mesh
 
 MAX_COUNT = 1000

@@ -1,4 +1,4 @@
-"""The Hawkes process with known parameters: the front of the library."""
+"""The Hawkes process: the front of the library."""
 
 import math
 from collections.abc import Mapping
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forecaster import validation
+from forecaster.compiled import Floats
 from forecaster.errors import InputError
-from forecaster.theory import asymptotes
+from forecaster.theory import asymptotes, estimation, likelihood
 from forecaster.theory.backgrounds import Background, Function
-from forecaster.theory.distribution import Forecast, Seed, shaped
+from forecaster.theory.distribution import Forecast
 from forecaster.theory.kernel import Kernel, as_kernel
-from forecaster.theory.likelihood import log_likelihood
+from forecaster.theory.law import Seed, generator, shaped
 from forecaster.theory.simulation import Continuation, Thread
 from forecaster.theory.spec import read
 from forecaster.theory.subtree_pgf import borel, logarithm
@@ -44,6 +45,7 @@ class Hawkes:
         kernel, xi = as_kernel("kernel", kernel), validation.non_negative("xi", xi)
         self._parts: tuple[Background, Kernel, float] = background, kernel, xi
         self._window = lru_cache(KEPT_HORIZONS)(partial(Window, *self._parts))
+        self.standard_errors: estimation.Parameters = {}  # by the names of `parameters`, after a fit
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any]) -> "Hawkes":
@@ -54,7 +56,7 @@ class Hawkes:
         return f"Hawkes({self.background!r}, {self.kernel!r}, xi={self.xi})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._parts  # the tables are rebuilt, not pickled
+        return type(self), self._parts, {"standard_errors": self.standard_errors}  # the tables are rebuilt
 
     @property
     def background(self) -> Background:
@@ -70,6 +72,11 @@ class Hawkes:
     def xi(self) -> float:
         """The branching number."""
         return self._parts[2]
+
+    @property
+    def parameters(self) -> estimation.Parameters:
+        """What `fit` can change, by names such as `kernel.rate`."""
+        return estimation.parameters(self._parts)
 
     def forecast(
         self, horizon: ArrayLike, comments: ArrayLike = (), now: float | None = None, start: float = 0.0
@@ -106,17 +113,64 @@ class Hawkes:
         return shaped(1 + excess, ages.shape + points.shape)
 
     def simulate(
-        self, horizon: float, comments: ArrayLike = (), now: float | None = None, start: float = 0.0, seed: Seed = None
+        self,
+        horizon: float,
+        comments: ArrayLike = (),
+        now: float | None = None,
+        start: float = 0.0,
+        seed: Seed = None,
+        random_state: Seed = None,
     ) -> Thread:
         """One exact draw of the new comments within `horizon` of `now`. Parents index `comments` in time order."""
         thread = self._thread(comments, now, start)
         span = horizon if horizon == math.inf else validation.non_negative("horizon", horizon)
-        times, parents = thread.thread(np.random.default_rng(seed), thread.now + span)
+        times, parents = thread.thread(generator(seed, random_state), thread.now + span)
         return Thread(times + start, parents)
 
-    def log_likelihood(self, comments: ArrayLike, now: float | None = None, start: float = 0.0) -> float:
-        """The log density of seeing exactly these comments between `start` and `now`."""
-        return log_likelihood(self._thread(comments, now, start))
+    def intensity(self, time: ArrayLike, comments: ArrayLike = (), start: float = 0.0) -> Any:
+        """λ at each time, from the comments before it."""
+        ages = validation.spans("time less start", validation.numbers("time", time) - validation.finite("start", start))
+        seen, _ = likelihood.history(comments, None, start)
+        return shaped(likelihood.intensity(self._parts, seen, ages.ravel()), ages.shape)
+
+    def log_likelihood(self, comments: Any, now: ArrayLike | None = None, start: ArrayLike = 0.0) -> float:
+        """The log density of seeing exactly these comments between `start` and `now`.
+
+        Here and in the methods below, `comments` is one history or a list of them. `now` and `start` are then one time
+        for all, or one for each.
+        """
+        return likelihood.log_likelihood(self._parts, likelihood.histories(comments, now, start))
+
+    def fit(self, comments: Any, now: ArrayLike | None = None, start: ArrayLike = 0.0) -> "Hawkes":
+        """The process of the same families under which the comments are likeliest, searched for from this one.
+
+        It has `standard_errors` for its `parameters`. Give `now`, or the silence after the last comment is not counted.
+
+        >>> from forecaster.theory import Constant, Exponential
+        >>> comments = Hawkes(Constant(0.2), Exponential(2), xi=0.6).simulate(4000, seed=1).times
+        >>> fitted = Hawkes(Constant(0.5), Exponential(1), xi=0.3).fit(comments, now=4000)
+        >>> abs(fitted.xi - 0.6) < 2 * fitted.standard_errors["xi"] < 0.05
+        True
+        """
+        parts, errors = estimation.fit(self._parts, likelihood.histories(comments, now, start))
+        fitted = Hawkes(*parts)
+        fitted.standard_errors = errors
+        return fitted
+
+    def residuals(self, comments: Any, now: ArrayLike | None = None, start: ArrayLike = 0.0) -> Floats:
+        """The gaps between comments in rescaled time. Under the true process they are independent and Exp(1)."""
+        return likelihood.residuals(self._parts, likelihood.histories(comments, now, start))
+
+    def goodness_of_fit(self, comments: Any, now: ArrayLike | None = None, start: ArrayLike = 0.0) -> Any:
+        """The Kolmogorov-Smirnov test of the residuals, with a `statistic` and a `pvalue`.
+
+        On the comments that the process was fitted to, the p-value is too high.
+        """
+        from scipy.stats import kstest
+
+        if not len(gaps := self.residuals(comments, now, start)):
+            raise InputError("a test needs at least one comment")
+        return kstest(gaps, "expon")
 
     def malthusian(self) -> float | None:
         """The α with ξ ∫ exp(-αt) φ(t) dt = 1; None for ξ = 0, or ξ < 1 with a heavy-tailed kernel."""
@@ -133,11 +187,4 @@ class Hawkes:
         return shaped(asymptotes.early_mean(*self._parts, ages.ravel()), ages.shape)
 
     def _thread(self, comments: ArrayLike, now: float | None, start: float) -> Continuation:
-        ages = np.sort(validation.numbers("comments", comments), axis=None) - validation.finite("start", start)
-        if not (np.isfinite(ages) & (ages >= 0)).all():
-            raise InputError("comments must be finite times, none before start")
-        newest = float(ages.max(initial=0.0))
-        age = newest if now is None else validation.finite("now", now) - start
-        if age < newest:
-            raise InputError("now must not be before start or any of the comments")
-        return Continuation(*self._parts, ages, age)
+        return Continuation(*self._parts, *likelihood.history(comments, now, start))

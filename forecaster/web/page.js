@@ -1,4 +1,4 @@
-// Thread ids and rule names come from users. They reach the page only as text nodes and percent-encoded links.
+// Ids, titles and rule names come from users. They reach the page only as text nodes and percent-encoded links.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -20,19 +20,51 @@ async function get(route, query) {
   return body;
 }
 
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+// Each row has a thread, perhaps a note under its name, and cells.
 function fill(id, rows, shown, whenEmpty) {
   const body = byId(id);
   const content = JSON.stringify([rows, shown]);
   if (body.content === content) return; // redrawing would drop the keyboard's focus
   body.content = content;
   body.replaceChildren();
-  for (const [thread, ...cells] of rows) {
+  for (const { thread: { thread_id, title }, note, cells } of rows) {
     const row = body.insertRow();
-    row.classList.toggle("chosen", thread === shown);
-    row.insertCell().append(Object.assign(document.createElement("a"), { href: linkTo(thread), textContent: thread }));
+    row.classList.toggle("chosen", thread_id === shown);
+    const name = element("a", { href: linkTo(thread_id), textContent: title ?? thread_id, title: title ?? thread_id });
+    row.insertCell().append(name, ...(note ? [element("small", { textContent: note })] : []));
     for (const cell of cells) row.insertCell().textContent = cell;
   }
-  if (!rows.length) Object.assign(body.insertRow().insertCell(), { colSpan: 5, textContent: whenEmpty });
+  if (!rows.length) Object.assign(body.insertRow().insertCell(), { colSpan: 3, textContent: whenEmpty });
+}
+
+function showTitle(thread, { title, link } = {}) {
+  const heading = byId("title");
+  const content = JSON.stringify([thread, title, link]);
+  if (heading.content === content) return;
+  heading.content = content;
+  const textContent = thread === undefined ? "No thread yet" : (title ?? `Thread ${thread}`);
+  const outward = { href: link, rel: "noopener noreferrer", target: "_blank", textContent: `${textContent} ↗` };
+  heading.replaceChildren(/^https?:\/\//i.test(link ?? "") ? element("a", outward) : textContent);
+}
+
+function showCoverage(rows) {
+  const table = byId("coverage");
+  const levels = [...new Set(rows.map((row) => row.level))];
+  table.replaceChildren();
+  const names = ["Horizon", "Checks", ...levels.map((level) => `Target ${amount(100 * level)}%`)];
+  table.insertRow().append(...names.map((textContent) => element("th", { textContent })));
+  for (const horizon of new Set(rows.map((row) => row.horizon))) {
+    const own = rows.filter((row) => row.horizon === horizon);
+    const line = table.insertRow();
+    for (const text of [horizon, amount(own[0].checks)]) line.insertCell().textContent = text;
+    for (const { level, checks, inside } of own) {
+      const short = checks >= 100 && inside / checks < level - 0.05;
+      const textContent = checks ? `${amount((100 * inside) / checks)}%${short ? " low" : ""}` : "–";
+      Object.assign(line.insertCell(), { textContent, className: short ? "trouble" : "" });
+    }
+  }
 }
 
 function why(alert) {
@@ -42,15 +74,15 @@ function why(alert) {
 }
 
 function draw(tag, attributes, text = "") {
-  const element = document.createElementNS(byId("chart").namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.textContent = text;
-  byId("chart").append(element);
+  const mark = document.createElementNS(byId("chart").namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) mark.setAttribute(name, value);
+  mark.textContent = text;
+  byId("chart").append(mark);
 }
 
-function ticks(end, unit) {
-  const power = 10 ** Math.floor(Math.log10(Math.max(end / unit / 6, 1)));
-  const step = unit * power * [1, 2, 5, 10].find((factor) => end / (unit * power * factor) <= 7);
+function ticks(end, unit, most) {
+  const power = 10 ** Math.floor(Math.log10(Math.max(end / unit / most, 1)));
+  const step = unit * power * [1, 2, 5, 10].find((factor) => end / (unit * power * factor) <= most);
   return Array.from({ length: Math.floor(end / step) + 1 }, (_, index) => index * step);
 }
 
@@ -59,17 +91,18 @@ function chart({ history, forecast }) {
   const last = horizons.at(-1);
   const end = age + last.seconds;
   const top = 1.05 * Math.max(last.intervals["0.95"][1], 4);
-  const x = (time) => 52 + (648 * time) / end;
-  const y = (count) => 274 - (264 * count) / top;
+  const { width, height } = byId("chart").getBoundingClientRect(); // drawn to size, so that labels never shrink
+  const x = (time) => 46 + ((width - 62) * time) / end;
+  const y = (count) => height - 26 - ((height - 36) * count) / top;
   const points = (pairs) => pairs.map(([time, count]) => `${x(time)},${y(count)}`).join(" ");
   const path = (pick) => [[age, observed], ...horizons.map((horizon) => [age + horizon.seconds, pick(horizon)])];
 
-  for (const count of ticks(top, 1)) {
+  for (const count of ticks(top, 1, 6)) {
     draw("polyline", { class: "grid", points: points([[0, count], [end, count]]) });
-    draw("text", { x: 46, y: y(count) + 4, "text-anchor": "end" }, amount(count));
+    draw("text", { x: 40, y: y(count) + 4, "text-anchor": "end" }, amount(count));
   }
-  for (const time of ticks(end, end > 4 * 86400 ? 86400 : 3600)) {
-    draw("text", { x: x(time), y: 292, "text-anchor": "middle" }, time ? span(time) : "post");
+  for (const time of ticks(end, end > 4 * 86400 ? 86400 : 3600, width / 80)) {
+    draw("text", { x: x(time), y: height - 8, "text-anchor": "middle" }, time ? span(time) : "post");
   }
   for (const level of Object.keys(last.intervals)) {
     const [low, high] = [0, 1].map((side) => path((horizon) => horizon.intervals[level][side]));
@@ -78,6 +111,7 @@ function chart({ history, forecast }) {
   draw("polyline", { class: "median", points: points(path((horizon) => horizon.median)) });
   const steps = history.flatMap(([time, count], index) => [[time, history[index - 1]?.[1] ?? 0], [time, count]]);
   draw("polyline", { class: "history", points: points([[0, 0], ...steps, [age, observed]]) });
+  if (forecast.closed) return `Closed, with ${amount(observed)} comments.`;
   const [low, high] = last.intervals["0.95"].map(amount);
   return `${amount(observed)} comments at age ${span(age)}. In 24 h: about ${amount(last.median)}, ` +
     `and between ${low} and ${high} with 95% probability.`;
@@ -120,13 +154,16 @@ async function refresh() {
     if (!menu.length) menu.append(...overview.horizons.map(([name, seconds]) => new Option(`next ${span(seconds)}`, name)));
     offerSections(overview.sections);
     describeModels(overview.models);
-    const threads = overview.top.threads.map((one) => [one.thread_id, amount(one.observed), amount(one.score)]);
+    showCoverage(overview.coverage);
+    const threads = overview.top.threads.map((one) => ({ thread: one, cells: [one.observed, one.score].map(amount) }));
     fill("threads", threads, shown, "No live threads.");
-    const when = (alert) => new Date(1000 * alert.as_of).toISOString().slice(0, 16).replace("T", " ");
-    const alerts = overview.alerts.map((one) => [one.thread_id, one.rule, why(one), one.forecast.observed, when(one)]);
+    const when = (alert) => new Date(1000 * alert.as_of).toISOString().slice(5, 16).replace("T", " ");
+    const alerts = overview.alerts.alerts.map((one) => (
+      { thread: one, note: `${one.rule}: ${why(one)}`, cells: [amount(one.forecast.observed), when(one)] }
+    ));
     fill("alerts", alerts, shown, "No alerts.");
     byId("chart").replaceChildren();
-    byId("title").textContent = detail ? `Thread ${shown}` : "No thread yet";
+    showTitle(shown, detail ?? {});
     byId("summary").textContent = detail instanceof Error ? detail.message : detail ? chart(detail) : "";
     Object.assign(status, { className: "", textContent: "Live" });
   } catch (error) {
@@ -139,7 +176,10 @@ byId("find").addEventListener("submit", (event) => {
   location.hash = byId("wanted").value ? linkTo(byId("wanted").value) : "";
 });
 for (const id of ["horizon", "section"]) byId(id).addEventListener("change", refresh);
-addEventListener("hashchange", refresh);
+addEventListener("hashchange", () => {
+  byId("detail").scrollIntoView({ block: "nearest" });
+  refresh();
+});
 (async function loop() {
   await refresh();
   setTimeout(loop, 2000);

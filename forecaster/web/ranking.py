@@ -7,7 +7,7 @@ threads are taken in that order and forecast afresh, until none of the rest coul
 from typing import Any
 
 from forecaster.model.base import Model
-from forecaster.model.forecast import Snapshots, forecast
+from forecaster.model.forecast import Snapshots
 from forecaster.stream.redis.state import Codec
 from forecaster.stream.redis.store import Store
 from forecaster.stream.settings import ranking
@@ -21,6 +21,7 @@ def current_top(
 ) -> list[dict[str, Any]]:
     clocks, codec = store.clocks(partitions), Codec(model)
     fresh: dict[tuple[int, str], tuple[float, str, int]] = {}
+    shown: dict[str, dict[str, str]] = {}
     candidates = 2 * count + 100
     while True:
         entries = store.top(partitions, ranking(horizon, quantile), section, candidates)
@@ -29,9 +30,10 @@ def current_top(
             if packed is not None:
                 thread = codec.unpack(packed)
                 snapshots.add(thread, thread.heading(thread_id, max(clocks[number], thread.newest), "request"))
+                shown[thread_id] = thread.shown()
                 found.append((number, thread_id))
         if found:
-            numbers = forecast(model, snapshots.moments(), [horizon], [quantile] if quantile else [])
+            numbers = snapshots.forecast([horizon], [quantile] if quantile else [])
             scores = (numbers.quantiles if quantile else numbers.mean).ravel().tolist()
             for place, score, heading in zip(found, scores, snapshots.headings, strict=True):
                 fresh[place] = score, heading.thread_id, heading.observed
@@ -39,5 +41,8 @@ def current_top(
         settled = len(best) == count and MOST_RISE * entries[-1][2] <= best[-1][0]
         if settled or len(entries) < candidates or candidates == MOST_CANDIDATES:
             # JSON writes an unbounded score as null.
-            return [{"thread_id": name, "score": score, "observed": observed} for score, name, observed in best]
+            return [
+                {"thread_id": name, "score": score, "observed": observed, **shown[name]}
+                for score, name, observed in best
+            ]
         candidates = min(4 * candidates, MOST_CANDIDATES)

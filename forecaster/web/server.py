@@ -1,39 +1,37 @@
-"""The HTTP server and its routes. It runs in threads of its own, so a slow client never holds up the stream."""
+"""The HTTP server, with health checks and metrics. It has its own threads, so no client holds up the stream."""
 
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, unquote
+from urllib.parse import parse_qsl
 
 import orjson
 from prometheus_client.exposition import choose_encoder
 
-from forecaster.errors import InputError
-from forecaster.stream.faults import Unavailable
-from forecaster.stream.worker import Worker
-from forecaster.web.views import NotFound, Views
+from forecaster.errors import InputError, Unavailable
+from forecaster.stream.loop import Loop
 
 JSON, TEXT = "application/json", "text/plain; charset=utf-8"
-PAGE = {
-    "/": ("index.html", "text/html; charset=utf-8"),
-    "/page.css": ("page.css", "text/css; charset=utf-8"),
-    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
-}
 POLICY = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:"
 MOST_CONNECTIONS, PATIENCE = 256, 10.0
+Query = Mapping[str, str]
+Routes = Callable[[str, Query], tuple[str, bytes]]
+
+
+class NotFound(Exception):
+    pass
 
 
 class _Server(ThreadingHTTPServer):
     request_queue_size = 128
 
-    def __init__(self, address: tuple[str, int], worker: Worker, views: Views) -> None:
+    def __init__(self, address: tuple[str, int], loop: Loop, routes: Routes | None) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         super().__init__(address, _Handler)
-        self.worker, self.views = worker, views
+        self.loop, self.routes = loop, routes
 
     def verify_request(self, *_: Any) -> bool:
         return threading.active_count() < MOST_CONNECTIONS
@@ -67,42 +65,29 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def _route(self, path: str, query: dict[str, str]) -> tuple[int, str, bytes]:
-        worker, views = self.server.worker, self.server.views
+        loop = self.server.loop
         if path == "/healthz":
-            return (503, TEXT, b"the loop has stopped turning\n") if worker.stuck else (200, TEXT, b"ok\n")
+            return (503, TEXT, b"the loop has stopped turning\n") if loop.stuck else (200, TEXT, b"ok\n")
         if path == "/readyz":
-            reason = worker.unready
+            reason = loop.unready
             return 503 if reason else 200, TEXT, f"{reason or 'ok'}\n".encode()
         if path == "/metrics":
             encode, kind = choose_encoder(self.headers.get("Accept", ""))
-            return 200, kind, encode(worker.metrics.registry)
-        if path in PAGE:
-            name, kind = PAGE[path]
-            return 200, kind, Path(__file__).with_name(name).read_bytes()
-        if path == "/top":
-            return 200, JSON, views.top(query)
-        if path == "/model":
-            return 200, JSON, views.model(query)
-        if path == "/models":
-            return 200, JSON, views.models(query)
-        if path.startswith("/threads/"):
-            return 200, JSON, views.thread(unquote(path.removeprefix("/threads/")), query)
-        if path == "/page/overview":
-            return 200, JSON, views.overview(query)
-        if path == "/page/chart":
-            return 200, JSON, views.chart(query)
-        raise NotFound("no such route")
+            return 200, kind, encode(loop.metrics.registry)
+        if not self.server.routes:
+            raise NotFound("no such route")
+        return 200, *self.server.routes(path, query)
 
     def log_message(self, *_: Any) -> None:
         """Probes and scrapes would drown the log."""
 
 
 @contextmanager
-def serving(address: tuple[str, int], worker: Worker, views: Views) -> Iterator[str]:
+def serving(address: tuple[str, int], loop: Loop, routes: Routes | None = None) -> Iterator[str]:
     """Answer requests for the length of the `with` block, which gets the base URL."""
     host = f"[{address[0]}]" if ":" in address[0] else address[0]
     try:
-        server = _Server(address, worker, views)
+        server = _Server(address, loop, routes)
     except OSError as error:
         raise InputError(f"cannot listen on {host}:{address[1]}: {error.strerror}; choose another --http") from None
     threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -1,35 +1,31 @@
 """Answers to questions about threads. They come from Redis, so any worker can speak for all partitions."""
 
-import math
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 import orjson
 
-from forecaster.durations import format_duration, parse_horizon
+from forecaster.durations import format_duration, parse_horizon, parse_level
 from forecaster.errors import InputError
 from forecaster.messages import Layout
 from forecaster.model.base import Model
-from forecaster.model.forecast import Snapshots, forecast
+from forecaster.model.forecast import Snapshots
 from forecaster.model.learned.site import successor
 from forecaster.model.modelfile import model_text, parse_model
+from forecaster.stream.redis.commit import ALERTS_KEPT
 from forecaster.stream.redis.registry import Registry
 from forecaster.stream.redis.state import Codec, Tracked
 from forecaster.stream.redis.store import Store
 from forecaster.stream.settings import Settings, ranking
 from forecaster.stream.worker import Worker
 from forecaster.web.ranking import current_top
+from forecaster.web.server import NotFound, Query
 
 MOST_THREADS, MOST_ASKED, PAGE_ROWS, PAGE_ALERTS = 1000, 16, 18, 6
 CHART_HORIZONS = (86400 * np.linspace(0, 1, 13)[1:] ** 2).round().tolist()
-Query = Mapping[str, str]
-
-
-class NotFound(Exception):
-    pass
 
 
 class Views:
@@ -43,19 +39,22 @@ class Views:
         _allow(query, "horizon", "by", "n", "section")
         horizon = parse_horizon(query["horizon"]) if "horizon" in query else self._settings.layout.horizons[0]
         by = query.get("by", "mean")
-        quantile = None if by == "mean" else _probability(by)
+        quantile = None if by == "mean" else parse_level(by)
         if (name := ranking(horizon, quantile)) not in self._settings.rankings:
             raise InputError(f"no ranking {name} is kept, only {', '.join(self._settings.rankings)}")
-        count = query.get("n", "10")
-        if not (count.isdecimal() and len(count) < 9 and 0 < int(count) <= MOST_THREADS):
-            raise InputError(f"n must be a whole number from 1 to {MOST_THREADS}")
+        count = _count(query, MOST_THREADS)
         if "section" in query and not self._settings.sections:
             raise InputError("there are no rankings by section; name a field with --sections")
         with self._model() as model:
-            threads = current_top(
-                self._store, self._partitions, model, horizon, quantile, query.get("section"), int(count)
-            )
+            threads = current_top(self._store, self._partitions, model, horizon, quantile, query.get("section"), count)
         return orjson.dumps({"horizon": horizon, "by": by, "threads": threads})
+
+    def alerts(self, query: Query) -> bytes:
+        """The latest, the newest first."""
+        _allow(query, "n")
+        alerts = {one["alert_id"]: one for one in map(orjson.loads, self._store.alerts(self._partitions))}
+        newest = sorted(alerts.values(), key=lambda alert: -alert["as_of"])
+        return orjson.dumps({"alerts": newest[: _count(query, ALERTS_KEPT)]})
 
     def model(self, query: Query) -> bytes:
         """The file of the model in use, or of one that is kept."""
@@ -83,7 +82,7 @@ class Views:
         if "horizons" in query:
             horizons = tuple(map(parse_horizon, query["horizons"].split(",")))
         if "intervals" in query:
-            intervals = tuple(map(_probability, query["intervals"].split(",")))
+            intervals = tuple(map(parse_level, query["intervals"].split(",")))
         if max(len(horizons), len(intervals)) > MOST_ASKED:
             raise InputError(f"ask for at most {MOST_ASKED} horizons and {MOST_ASKED} intervals at once")
         return self._forecast(thread_id, Layout(horizons, intervals))[1]
@@ -91,14 +90,14 @@ class Views:
     def overview(self, query: Query) -> bytes:
         """For the page alone: the threads expected to grow most, and the latest alerts."""
         _allow(query, "horizon", "section")
-        alerts = sorted(map(orjson.loads, self._store.alerts(self._partitions)), key=lambda alert: -alert["as_of"])
         return orjson.dumps(
             {
                 "models": orjson.Fragment(self.models({})),
                 "sections": self._store.sections(self._partitions) if self._settings.sections else None,
                 "horizons": [[format_duration(horizon), horizon] for horizon in self._settings.layout.horizons],
                 "top": orjson.Fragment(self.top({**query, "n": str(PAGE_ROWS)})),
-                "alerts": alerts[:PAGE_ALERTS],
+                "alerts": orjson.Fragment(self.alerts({"n": str(PAGE_ALERTS)})),
+                "coverage": self._worker.metrics.coverage_so_far(),
             }
         )
 
@@ -107,7 +106,7 @@ class Views:
         thread, fan = self._forecast(query.get("thread", ""), Layout(CHART_HORIZONS, (0.5, 0.8, 0.95)))
         comments = thread.comments()
         history = np.column_stack([comments[:, 0], comments[:, 2].cumsum()]).tolist()
-        return orjson.dumps({"history": history, "forecast": orjson.Fragment(fan)})
+        return orjson.dumps({**thread.shown(), "history": history, "forecast": orjson.Fragment(fan)})
 
     def _forecast(self, thread_id: str, layout: Layout) -> tuple[Tracked, bytes]:
         """As of its partition's time. Producers choose the partition, so all are asked."""
@@ -118,7 +117,7 @@ class Views:
                 with self._model() as model:
                     thread, snapshots = Codec(model).unpack(packed), Snapshots(model)
                     snapshots.add(thread, thread.heading(thread_id, max(now, thread.newest), "request"))
-                    numbers = forecast(model, snapshots.moments(), layout.horizons, layout.probabilities)
+                    numbers = snapshots.forecast(layout.horizons, layout.probabilities)
                 return thread, layout.render(model.id, snapshots.headings, *numbers)[0]
         raise NotFound("no such thread, or its state has expired")
 
@@ -137,11 +136,8 @@ def _allow(query: Query, *names: str) -> None:
         raise InputError(f"unknown parameter {min(unknown)!r}; this route takes {', '.join(names)}")
 
 
-def _probability(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value <= 0.9999:
-        raise InputError(f"{text!r} is not a probability above 0 and up to 0.9999")
-    return value
+def _count(query: Query, most: int) -> int:
+    count = query.get("n", "10")
+    if not (count.isdecimal() and len(count) < 9 and 0 < int(count) <= most):
+        raise InputError(f"n must be a whole number from 1 to {most}")
+    return int(count)

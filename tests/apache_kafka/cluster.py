@@ -12,8 +12,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from forecaster.errors import Unavailable
 from forecaster.stream.embedded import HOST, Server, free_port
-from forecaster.stream.faults import Unavailable
 from forecaster.stream.kafka import topics
 from forecaster.stream.kafka.broker import Broker
 from tests.rig import until

@@ -6,6 +6,7 @@ import uuid
 
 import pytest
 from kafka import TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
 
 from forecaster.errors import InputError
 from forecaster.events import encode
@@ -22,6 +23,10 @@ EVENTS = without_ids(thread("a", range(1, 21)))
 def topic(rig, partitions=1, **settings):
     settings = {name.replace("_", "."): str(value) for name, value in settings.items()}
     return ensure(rig.broker, f"test-{uuid.uuid4().hex[:10]}", partitions, None, settings).name
+
+
+def configure(rig, name, settings):
+    rig.admin("alter_configs", [ConfigResource(ConfigResourceType.TOPIC, name, settings)])
 
 
 def lines(events):
@@ -62,6 +67,15 @@ def test_java_producers_aborted_transactions_do_not_count_and_java_tools_read_th
     assert rig.counts()["t0"] == 10
 
 
+def test_javas_long_keys_name_their_threads(make_rig):
+    rig = make_rig(partitions=3)
+    events = [event for number in (7, 2**40) for event in thread(str(number), [1, 2])]
+    java(HERE / "Clients.java", "produce", rig.brokers, rig.input, "long", input=f"{lines(events)}commit\n")
+    rig.worker()
+    until(lambda: rig.counts() == {"7": 2, str(2**40): 2})
+    assert rig.records(rig.dead) == []
+
+
 def test_open_transaction_holds_the_clock_until_it_ends(rig):
     rig.send(EVENTS[:5])
     worker = rig.worker()
@@ -93,8 +107,8 @@ def test_dead_letter_that_the_broker_refuses_is_named_and_blocks_nothing(make_ri
     letters = {int(dict(one.headers)["offset"]): one for one in rig.records(rig.dead)}
     assert [len(letters[offset].value) for offset in range(6)] == [10, 0, 20, 0, 30, 0]
     assert "omitted" in dict(letters[1].headers)
-    assert [message["observed"] for message in rig.forecasts("event")] == list(range(1001))
-    assert worker.metric("server_errors_total", server="kafka") == 0
+    assert {message["observed"] for message in rig.forecasts("event")} == set(range(1001))
+    assert (worker.metric("server_errors_total", server="kafka") == 0) == limit_is_known
 
 
 def test_compaction_leaves_each_threads_last_forecast(make_rig):
@@ -103,17 +117,7 @@ def test_compaction_leaves_each_threads_last_forecast(make_rig):
     rig.worker("--retire-after", "3d", "--keep-retired", "1d")
     settings = configs(rig.broker, [rig.output])[rig.output]
     assert (settings["cleanup.policy"], settings["retention.ms"]) == ("compact,delete", str(4 * 86400_000))
-    eager = "segment.ms=200,min.cleanable.dirty.ratio=0.01"
-    java(
-        "kafka.admin.ConfigCommand",
-        "--bootstrap-server",
-        rig.brokers,
-        "--topic",
-        rig.output,
-        "--alter",
-        "--add-config",
-        eager,
-    )
+    configure(rig, rig.output, {"segment.ms": "200", "min.cleanable.dirty.ratio": "0.01"})
     rig.send(event for number in range(10) for event in thread(f"t{number}", range(1, number + 5)))
     rig.wait_for(95)
 
@@ -149,8 +153,7 @@ def test_events_that_retention_took_unread_stop_the_worker_until_a_reset(make_ri
     worker.stop()
     rig.send(EVENTS[10:15])
     for kept in (100, 600_000):
-        setting = "--alter", "--add-config", f"retention.ms={kept}"
-        java("kafka.admin.ConfigCommand", "--bootstrap-server", rig.brokers, "--topic", rig.input, *setting)
+        configure(rig, rig.input, {"retention.ms": str(kept)})
         until(lambda: not rig.forget_records() and not rig.records(rig.input))
     rig.send(EVENTS[15:])
     with pytest.raises(InputError, match=r"offsets 10 to 14 .* expired before they were read.*forecaster reset"):

@@ -22,7 +22,7 @@ def test_file_options_settle_names_encoding_and_date_order(tmp_path):
 
 def test_fields_override_the_presets_names():
     decoder = decoder_from(parse(add_field_options, "--preset", "reddit", "--fields", "ts=created"))
-    assert decoder.decode(b'{"id": "ab", "created": 5, "created_utc": 6}') == Event("ab", 5.0, "ab")
+    assert decoder.decode(b'{"id": "ab", "created": 5, "created_utc": 6}') == [Event("ab", 5.0, "ab")]
 
 
 @pytest.mark.parametrize("fields", ["ts", "ts=", "=created", "ts=a,ts=b"])

@@ -6,6 +6,7 @@ import pytest
 
 from forecaster.errors import InputError
 from forecaster.events import REASONS, Decoder, Event, Rejected, encode
+from forecaster.events.event import FIELDS
 
 MIB = 1 << 20
 REDDIT = Decoder(preset="reddit")
@@ -27,7 +28,7 @@ def nested(depth):
 
 def test_full_record_gives_every_field_and_ignores_others():
     value = record(event_id="c7", parent_id="c3", ts=1700000123.5, thread_ts=1700000000, body="hi")
-    assert Decoder().decode(value) == Event("t", 1700000123.5, "c7", "c3", 1700000000.0)
+    assert Decoder().decode(value) == [Event("t", 1700000123.5, "c7", "c3", 1700000000.0)]
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_full_record_gives_every_field_and_ignores_others():
 )
 def test_id_is_the_same_text_in_every_id_field(written, read):
     event = Decoder().decode(record(thread_id=written, event_id=written, parent_id=written))
-    assert event == Event(read, 1.0, read, read)
+    assert event == [Event(read, 1.0, read, read)]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_unusable_id_is_rejected_with_its_field(written):
 
 @pytest.mark.parametrize("empty", [None, "", "  ", math.nan])
 def test_empty_optional_field_is_absent(empty):
-    assert Decoder().decode(record(event_id=empty, parent_id=empty, thread_ts=empty)) == Event("t", 1.0)
+    assert Decoder().decode(record(event_id=empty, parent_id=empty, thread_ts=empty)) == [Event("t", 1.0)]
 
 
 @pytest.mark.parametrize(
@@ -70,6 +71,7 @@ def test_empty_optional_field_is_absent(empty):
         (None, "empty"),
         (b"", "empty"),
         (b"\xff\x00", "not_json"),
+        (b"\0\0\0\0\7\4t1\6", "no_schema"),
         (record() + record(), "not_json"),
         (b"[1]", "not_object"),
         (b'{"ts": 1}', "missing_field"),
@@ -92,13 +94,13 @@ def test_bad_record_is_rejected_with_its_reason(value, reason):
     ids=["64 levels", "1 MiB", "brackets in text", "half an emoji in text", "byte-order mark"],
 )
 def test_odd_record_within_the_limits_is_read(value):
-    assert Decoder().decode(value) == Event("t", 1.0)
+    assert Decoder().decode(value) == [Event("t", 1.0)]
 
 
 @pytest.mark.parametrize("link", [{"link": {"id": 7}}, {"link.id": 7}])
 def test_dotted_name_reads_nested_and_flattened_records(link):
     decoder = Decoder({"thread_id": "link.id", "ts": "created"})
-    assert decoder.decode(record(created=5, event_id="c", **link)) == Event("7", 5.0, "c")
+    assert decoder.decode(record(created=5, event_id="c", **link)) == [Event("7", 5.0, "c")]
 
 
 def test_dotted_name_through_a_scalar_is_reported_by_the_producers_name():
@@ -122,7 +124,7 @@ def test_unknown_field_or_preset_is_refused(options):
     ids=["submission", "reply to the post", "reply to a comment", "comment that shares the post's id"],
 )
 def test_reddit_record_takes_its_place_in_the_thread(raw, ids):
-    assert REDDIT.decode(json.dumps(raw | {"created_utc": "1600000300"}).encode()) == Event("ab", 1600000300.0, *ids)
+    assert REDDIT.decode(json.dumps(raw | {"created_utc": "1600000300"}).encode()) == [Event("ab", 1600000300.0, *ids)]
 
 
 def test_reddit_comment_without_its_link_is_not_taken_for_a_post():
@@ -140,7 +142,7 @@ SCALARS = [
     *("", "t3_", "t3_3.0", "t1_x", "\udc80", "\0", "٣", "²", "1e999", "1,5", "x" * 255, "1.000.000,5"),
     *("2024-01-02T03:04:05+01:00", "9999-12-31T23:59:59-23:59", "Jan 2, 2024 3:04 PM", "13/1/24", "2024-W01-2"),
 ]
-NAMES = [*Event._fields, "id", "link_id", "created_utc"]
+NAMES = [*FIELDS, "id", "link_id", "created_utc"]
 
 
 def arbitrary_json(rng):
@@ -168,10 +170,43 @@ def test_arbitrary_bytes_and_json_give_only_rejections_or_events_that_survive_en
     rng, events, rejections = random.Random(0), [], []
     for _ in range(5000):
         try:
-            events.append(decoder.decode(arbitrary_record(rng)))
+            events += decoder.decode(arbitrary_record(rng))
         except Rejected as error:
             rejections.append(error)
     assert len(events) > 100
-    assert [Decoder().decode(encode(event)) for event in events] == events
+    assert [Decoder().decode(encode(event)) for event in events] == [[event] for event in events]
     assert {"bad_id", "bad_time", "not_json"} <= {error.reason for error in rejections} <= set(REASONS)
     assert all(str(error).isprintable() and len(str(error)) < 250 for error in rejections)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *(b"812", b'"812"', (812).to_bytes(4), (812).to_bytes(8), b'{"post_id": 812}', b"Struct{post_id=812}"),
+        *(b'{"schema": {}, "payload": {"id": 812}}', b'{"schema": {}, "payload": "812"}', b'\0\0\0\0\7{"id": "812"}'),
+    ],
+)
+def test_key_in_another_encoding_names_its_thread_and_no_other(key):
+    assert [Decoder().names_thread(key, name) for name in ("812", "81")] == [True, False]
+
+
+def test_key_of_two_fields_does_not_name_a_thread():
+    assert not Decoder().names_thread(b'{"post_id": 812, "id": 5}', "812")
+
+
+@pytest.mark.parametrize("fields", [{}, {"thread_id": "payload.thread_id", "ts": "payload.ts"}])
+def test_connects_envelope_is_opened_and_can_still_be_reached_into(fields):
+    value = b'{"schema": {"type": "struct"}, "payload": {"thread_id": "t", "ts": 1}}'
+    assert Decoder(fields).decode(value) == [Event("t", 1.0)]
+    assert Decoder(fields).decode(b'{"schema": null, "payload": null}') == []
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        {"seconds": 1700000300},
+        {"year": 2023, "month": 11, "day": 14, "hour": 22, "minute": 18, "second": 20, "nanos": 0},
+    ],
+)
+def test_time_in_parts_is_read(written):
+    assert Decoder().decode(record(ts=written)) == [Event("t", 1700000300.0)]

@@ -14,17 +14,17 @@ NAMES = ["author", "is_question", "followers"]
 def test_table_and_json_give_the_posts_own_values_alike(tmp_path):
     (table := tmp_path / "events.csv").write_text(TABLE.format("text"))
     from_table = gather(read_events([str(table)], Decoder(features=NAMES)), NAMES).features
-    from_json = gather([Decoder({"author": "user.id"}, features=NAMES).decode(RECORD)], NAMES).features
+    from_json = gather(Decoder({"author": "user.id"}, features=NAMES).decode(RECORD), NAMES).features
     assert from_table.tobytes() == from_json.tobytes()
     assert (from_json[0, 0] >= TEXT_FROM, from_json[0, 1], math.isnan(from_json[0, 2])) == (True, 1, True)
 
 
 def test_other_fields_are_ignored_unless_named_or_carried(tmp_path):
     (table := tmp_path / "events.csv").write_text(TABLE.format("long " * 500))
-    assert Decoder().decode(RECORD).other is None
+    assert Decoder().decode(RECORD)[0].other is None
     post, comment = read_events([str(table)], Decoder({"author": "Author"}, carry=True))
     assert (post.other, comment.other) == ({"author": "57", "Is Question": "TRUE"}, None)
-    assert Decoder(features=["author"]).decode(encode(post)).other == {"author": "57"}
+    assert Decoder(features=["author"]).decode(encode(post))[0].other == {"author": "57"}
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from forecaster.backtest.evaluation import evaluate, split
-from forecaster.backtest.walk_forward import randomised_pit
+from forecaster.backtesting.evaluation import evaluate, split
+from forecaster.backtesting.walk_forward import randomised_pit
 from forecaster.errors import InputError
 from forecaster.events import Event
 from forecaster.learning.description import limits

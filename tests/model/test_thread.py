@@ -29,7 +29,7 @@ def folded(model, events):
 def expected(model, thread):
     snapshots = Snapshots(model)
     snapshots.add(thread, Heading("a", thread.newest, thread.newest - thread.start, thread.observed, "event", True))
-    return forecast(model, snapshots.moments(), [3600.0], [0.5]).mean[0, 0]
+    return forecast(model, snapshots.moments, [3600.0], [0.5]).mean[0, 0]
 
 
 def test_any_order_with_duplicates_gives_the_state_that_a_file_gives(model, rng):

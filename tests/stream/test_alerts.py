@@ -6,7 +6,7 @@ import jsonschema
 import pytest
 from referencing import Registry, Resource
 
-from forecaster.backtest.evaluation import evaluate
+from forecaster.backtesting.evaluation import evaluate
 from forecaster.events import Event, encode
 from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model

@@ -9,9 +9,8 @@ import time
 
 import pytest
 
-from forecaster.errors import InputError
+from forecaster.errors import InputError, Unavailable
 from forecaster.stream.embedded import HOST, free_port, kafka_server, redis_server
-from forecaster.stream.faults import Unavailable
 from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.topics import describe, ensure
 from tests.rig import T0, restart, run, thread, until, without_ids

@@ -1,3 +1,4 @@
+import json
 import socket
 from urllib.parse import quote
 
@@ -6,7 +7,7 @@ import pytest
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import HOST
-from forecaster.stream.sections import MOST_SECTIONS
+from forecaster.stream.labels import MOST_SECTIONS
 from tests.rig import T0, thread, until
 
 ODD_ID = "<b>é/?#%{x} \n"
@@ -98,3 +99,24 @@ def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(rig)
         assert cause in answer[1]
     assert "Traceback" not in worker.output()
     assert "<b>" not in worker.get("/metrics")[1]
+
+
+def test_titles_and_links_are_opt_in_and_reach_top_and_alerts(make_rig, rules):
+    post, *comments = thread("a", range(10, 900, 10))
+    named = make_rig()
+    named.send([post._replace(other={"name": "x" * 300, "link": "https://site.example/a"}), *comments])
+    plain = make_rig(input_topic=named.input)
+    for rig, options, shown in (
+        (named, ["--fields", "title=name"], {"title": "x" * 199 + "…", "link": "https://site.example/a"}),
+        (plain, [], {}),
+    ):
+        worker = rig.process("--alerts", rules, *options)
+        rig.wait_for(90)
+        alerts = worker.json("/alerts")["alerts"]
+        assert alerts == [
+            json.loads(record.value)
+            for record in sorted(rig.records(rig.alerts), key=lambda one: -json.loads(one.value)["as_of"])
+        ]
+        for entry in (*alerts, *worker.json("/top")["threads"]):
+            assert {name: entry[name] for name in ("title", "link") if name in entry} == shown
+    assert (len(alerts), worker.json("/alerts?n=1")["alerts"], worker.get("/alerts?n=51")[0]) == (2, alerts[:1], 400)

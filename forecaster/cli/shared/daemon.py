@@ -7,6 +7,8 @@ import sys
 import threading
 from datetime import UTC, datetime
 
+from forecaster.cli.shared import progress
+
 
 class _Formatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
@@ -37,6 +39,7 @@ def exit_on_signals() -> None:
 
 def stop_on_signals(stopping: threading.Event) -> None:
     """The first signal lets the current batch finish; a second ends the process."""
+    progress.end()
 
     def stop(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_DFL)

@@ -1,18 +1,17 @@
 """The options that say where events are and how they are written, shared by the commands that read them."""
 
-import logging
-import math
+import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from forecaster.cli.shared import options, progress
 from forecaster.errors import InputError
-from forecaster.events import DATE_ORDERS, PRESETS, Decoder, Event, read_events
+from forecaster.events import DATE_ORDERS, Decoder, Event, read_events
+from forecaster.events.sources.preset import BUILT_IN, load_preset
 
 if TYPE_CHECKING:
     from forecaster.model.corpus import Corpus
-
-log = logging.getLogger(__name__)
 
 
 def add_field_options(parser: ArgumentParser) -> None:
@@ -21,43 +20,73 @@ def add_field_options(parser: ArgumentParser) -> None:
         metavar="OURS=THEIRS,...",
         help="other names for an event's fields, dotted where nested, such as thread_id=link.id,ts=created",
     )
-    parser.add_argument("--preset", choices=list(PRESETS), help="read a site's raw records")
+    parser.add_argument("--preset", metavar="NAME", help=f"read a site's raw records: {', '.join(BUILT_IN)}, or a file")
 
 
-def add_file_options(parser: ArgumentParser, name: str = "events") -> None:
-    parser.add_argument(
-        name, metavar="EVENTS", nargs="+", help="CSV, TSV or JSON Lines, plain, .gz or .zst; - is standard input"
-    )
+def add_topic_options(parser: ArgumentParser) -> None:
     add_field_options(parser)
+    add_registry(parser)
+
+
+def add_registry(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--schema-registry",
+        metavar="URL",
+        default=os.environ.get("FORECASTER_SCHEMA_REGISTRY"),
+        help="for Avro and Protobuf (default: FORECASTER_SCHEMA_REGISTRY)",
+    )
+
+
+def add_joining_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--posts",
+        type=options.several(str.strip),
+        default=[],
+        metavar="NAME,...",
+        help="the tables, topics or files that hold the posts, whose ids may overlap the comments'",
+    )
+    parser.add_argument("--follow-parents", action="store_true", help="comments may name only their parent")
+
+
+def add_file_options(parser: ArgumentParser, name: str = "events", count: str = "+") -> None:
+    formats = "CSV, TSV, JSON, JSON Lines or Parquet, plain or compressed; - is standard input"
+    parser.add_argument(name, metavar="EVENTS", nargs=count, help=formats)
+    add_field_options(parser)
+    add_joining_options(parser)
     parser.add_argument("--encoding", help="of files with no byte-order mark, such as cp1252 (default: utf-8)")
     parser.add_argument("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2024")
+    parser.add_argument("--bad-rows", choices=["stop", "skip"], default="stop", help="default: %(default)s")
 
 
 def decoder_from(args: Namespace, features: Sequence[str] = (), carry: bool = False) -> Decoder:
-    # Only the commands that read files have --date-order.
-    return Decoder(_parse_fields(args.fields or ""), args.preset, getattr(args, "date_order", None), features, carry)
+    """From those of the options that the command has."""
+    names = "date_order", "posts", "follow_parents", "schema_registry"
+    given = {name: value for name, value in vars(args).items() if name in names}
+    return Decoder(parse_fields(args.fields or ""), args.preset, features=features, carry=carry, **given)
 
 
-def events_from(args: Namespace) -> Iterator[Event]:
-    """With the posts' other fields, to pass them on."""
-    return read_events(args.events, decoder_from(args, carry=True), args.encoding)
+def features_from(args: Namespace) -> list[str]:
+    """Beside a preset, the word `preset` stands for the features that it names."""
+    named = load_preset(args.preset).features if args.preset else ["preset"]
+    return list(dict.fromkeys(one for name in args.features for one in (named if name == "preset" else [name])))
+
+
+def events_from(args: Namespace, decoder: Decoder | None = None) -> Iterator[Event]:
+    """By default with the posts' other fields, to pass them on."""
+    decoder = decoder or decoder_from(args, carry=True)
+    return read_events(args.events, decoder, args.encoding, args.bad_rows == "skip", progress.detail)
 
 
 def threads_from(args: Namespace, remembered: Sequence[str] = ()) -> "Corpus":
-    """With the values of --features, and of those that a model remembers."""
-    from forecaster.model.gather import gather
+    """With the values of --features, which is left holding their names, and of those that a model remembers."""
+    from forecaster.model.gather import checked_corpus
 
+    typed, args.features = args.features, features_from(args)
     names = list(dict.fromkeys([*args.features, *remembered]))
-    corpus = gather(read_events(args.events, decoder_from(args, names), args.encoding), names)
-    for name in names:
-        if all(map(math.isnan, corpus.column(name))):
-            if name in args.features:
-                raise InputError(f"no post has a value for the feature {name}; correct or drop it in --features")
-            log.warning("no post has a value for %s, a feature of the model, so it is taken as unknown", name)
-    return corpus
+    return checked_corpus(events_from(args, decoder_from(args, names)), names, typed)
 
 
-def _parse_fields(text: str) -> dict[str, str]:
+def parse_fields(text: str) -> dict[str, str]:
     fields: dict[str, str] = {}
     for pair in filter(str.strip, text.split(",")):
         ours, _, theirs = map(str.strip, pair.partition("="))

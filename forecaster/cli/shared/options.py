@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
 from typing import TypeVar
 
-from forecaster.durations import parse_duration, parse_horizon
+from forecaster.durations import HIGHEST_LEVEL, parse_duration, parse_horizon, parse_level
 from forecaster.errors import InputError
 from forecaster.events.event import FIELDS
 from forecaster.events.features import MOST_FEATURES
@@ -38,13 +38,13 @@ def _split_address(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-age = checked(parse_duration, "a duration like 90, 90s, 15m, 6h or 7d", lambda seconds: seconds < 1e12)
+age = checked(parse_duration, "a duration like 90, 90s, 15m, 1h30m, 7d or 1w", lambda seconds: seconds < 1e12)
 duration = checked(
-    parse_duration, "a positive duration like 90, 90s, 15m, 6h or 7d", lambda seconds: 0 < seconds < 1e12
+    parse_duration, "a positive duration like 90, 90s, 15m, 1h30m, 7d or 1w", lambda seconds: 0 < seconds < 1e12
 )
-horizon = checked(parse_horizon, "a positive duration like 90, 90s, 15m, 6h or 7d, or final", bool)
-level = checked(float, "a probability above 0 and up to 0.9999, like 0.95", lambda value: 0 < value <= 0.9999)
-count = checked(int, "a positive whole number", lambda value: value > 0)
+horizon = checked(parse_horizon, "a positive duration like 90, 90s, 15m, 1h30m, 7d or 1w, or final", bool)
+level = checked(parse_level, f"a probability above 0 and up to {HIGHEST_LEVEL}, like 0.95 or 95%", bool)
+count = checked(int, "a whole number from 1 to 10,000,000", lambda value: 0 < value <= 10_000_000)
 speed = checked(lambda text: math.inf if text == "max" else float(text), "a positive number or max", lambda x: x > 0)
 address = checked(_split_address, "an address like 127.0.0.1:9464", lambda pair: 0 <= pair[1] < 65536)
 field = checked(
@@ -66,8 +66,12 @@ def add_model(parser: ArgumentParser) -> None:
     )
 
 
-def add_layout(parser: ArgumentParser) -> None:
+def add_horizons(parser: ArgumentParser) -> None:
     parser.add_argument("--horizons", type=several(horizon), default="1h,6h,24h", help="default: %(default)s")
+
+
+def add_layout(parser: ArgumentParser) -> None:
+    add_horizons(parser)
     parser.add_argument("--intervals", type=several(level), default="0.5,0.8,0.95", help="default: %(default)s")
 
 
@@ -80,7 +84,7 @@ def add_learn(parser: ArgumentParser) -> None:
 
 
 def add_features(parser: ArgumentParser) -> None:
-    meaning = "other fields of a post to learn from, such as author,section"
+    meaning = "other fields of a post to learn from, such as author,section; or preset, for those that it names"
     parser.add_argument("--features", type=features, default=[], metavar="NAME,...", help=meaning)
 
 
@@ -88,9 +92,13 @@ def add_log_format(parser: ArgumentParser) -> None:
     parser.add_argument("--log-format", choices=["text", "json"], default="text")
 
 
-def add_kafka(parser: ArgumentParser) -> None:
-    parser.add_argument("--brokers", metavar="HOST:PORT,...", required=True, help="Kafka's bootstrap servers")
+def add_brokers(parser: ArgumentParser, required: bool = True) -> None:
+    parser.add_argument("--brokers", metavar="HOST:PORT,...", required=required, help="Kafka's bootstrap servers")
     parser.add_argument("--kafka-config", metavar="FILE", help="TOML of kafka-python settings, such as TLS and SASL")
+
+
+def add_kafka(parser: ArgumentParser) -> None:
+    add_brokers(parser)
     parser.add_argument("--partitions", type=count, help="of a topic that has to be created (default: the broker's)")
     parser.add_argument("--replication-factor", type=count, help="likewise")
 

@@ -1,17 +1,75 @@
-"""Showing on standard error that a long wait is getting somewhere."""
+"""Showing on a terminal that a long wait is getting somewhere: one line on standard error, which changes."""
 
+import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+import time
+from typing import Any, TextIO
+
+SHOW_AFTER, EVERY = 1.5, 0.25
 
 
-@contextmanager
-def steps() -> Iterator[Callable[[str], None]]:
-    """Gives a function to call as each step begins. A terminal gets one changing line; a log, a line each."""
+class _Line:
+    """It stands in for standard error, so that whatever else is written there clears it first."""
+
+    def __init__(self, terminal: TextIO, text: str) -> None:
+        self.terminal, self.text, self.ended = terminal, text, threading.Event()
+        self._lock, self._drawn, self._mid_line = threading.RLock(), False, False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.terminal, name)
+
+    def write(self, text: str) -> int:
+        with self._lock:
+            self.terminal.write("\r\x1b[K" * self._drawn + text)
+            self.terminal.flush()
+            self._drawn, self._mid_line = False, not text.endswith("\n") if text else self._mid_line
+        return len(text)
+
+    def keep_drawing(self) -> None:
+        began = time.monotonic()
+        self.ended.wait(SHOW_AFTER)
+        while not self.ended.is_set():
+            numerics = sys.modules.get("forecaster.compiled")
+            note = ", compiling for this machine, once" if getattr(numerics, "COMPILING", None) else ""
+            text = f"{time.monotonic() - began:3.0f} s  {self.text}{note}"
+            with self._lock:
+                if not self.ended.is_set() and not self._mid_line:
+                    width = os.get_terminal_size(self.terminal.fileno()).columns or 80
+                    self.terminal.write(f"\r{text[: width - 1]}\x1b[K")
+                    self.terminal.flush()
+                    self._drawn = True
+            self.ended.wait(EVERY)
+
+
+def begin(text: str) -> None:
+    if sys.stderr.isatty():
+        sys.stderr = line = _Line(sys.stderr, text)
+        threading.Thread(target=line.keep_drawing, daemon=True).start()
+
+
+def detail(text: str) -> None:
+    """For a terminal alone."""
+    if isinstance(sys.stderr, _Line):
+        sys.stderr.text = text
+
+
+def step(text: str) -> None:
+    """As each step begins. A log gets a line for it."""
+    detail(text)
     if not sys.stderr.isatty():
-        yield lambda step: print(step, file=sys.stderr)
-        return
-    from tqdm import tqdm
+        print(text, file=sys.stderr)
 
-    with tqdm(bar_format="{desc} [{elapsed}]", leave=False) as line:
-        yield line.set_description_str
+
+def end() -> None:
+    """Before results are printed."""
+    if isinstance(line := sys.stderr, _Line):
+        line.ended.set()
+        line.write("")
+        sys.stderr = line.terminal
+
+
+def before_output() -> None:
+    """Results that stream to a file or a pipe leave the line alone."""
+    if sys.stdout.isatty():
+        end()

@@ -3,6 +3,7 @@
 import heapq
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from datetime import UTC, datetime
 from http.client import HTTPConnection
@@ -21,8 +22,9 @@ FORECASTS = "forecasts", 0  # the topic and its one partition
 
 
 class Screen:
-    def __init__(self, source: Source, worker: Server, events: int) -> None:
+    def __init__(self, source: Source, worker: Server, events: int, horizons: Sequence[str]) -> None:
         self._source, self._worker, self._events = source, worker, events
+        self._horizons = horizons
         self._latest: dict[str, dict[str, Any]] = {}
         self._scores: list[tuple[float, float, float]] = []  # so far, at each drawing: checks, those inside, their loss
         self._received, self._drawn_at = 0, 0.0
@@ -62,7 +64,7 @@ class Screen:
             f"{self._metric('forecaster_alerts_total'):.0f} alerts   http://{self._worker.address}/",
             *self._learning(),
             "Threads rising now. Total comments: median [95% interval]",
-            f"{'thread':<12}{'age':>6}{'so far':>7} {'in 1 h':>17} {'in 6 h':>17} {'in 24 h':>17}",
+            f"{'thread':<12}{'age':>6}{'so far':>7} " + " ".join(f"in {name}".rjust(17) for name in self._horizons),
         ]
         for message in heapq.nlargest(ROWS, messages, key=lambda m: (m["horizons"][0]["mean"] or 0) - m["observed"]):
             name = ascii(message["thread_id"])[1:-1]  # an id must not reach the terminal as control codes
@@ -72,7 +74,7 @@ class Screen:
         print("\x1b[H\x1b[J" if sys.stdout.isatty() else "\n", "\n".join(lines), sep="", flush=True)
 
     def _learning(self) -> list[str]:
-        """Where the model came from, and how its one-hour intervals have done of late."""
+        """Where the model came from, and how its intervals at the first horizon have done of late."""
         state = orjson.loads(self._get("/models"))
         threads, learner = state["in_use"]["threads"], state["learner"]
         model = "Model: pinned by --model."
@@ -81,15 +83,16 @@ class Screen:
             model = f"Model: learned from {threads} threads of this stream. Candidates: {counts}."
         elif learner:
             model = f"Model: built in. The learner has seen {learner['sampled']} threads."
-        scored = self._metric("forecaster_scored_forecasts_total", horizon="1h")
-        inside = self._metric("forecaster_interval_outcomes_total", horizon="1h", interval="0.95", outcome="inside")
-        loss = self._metric("forecaster_pinball_loss_total", horizon="1h")
+        horizon = self._horizons[0]
+        scored = self._metric("forecaster_scored_forecasts_total", horizon=horizon)
+        inside = self._metric("forecaster_interval_outcomes_total", horizon=horizon, interval="0.95", outcome="inside")
+        loss = self._metric("forecaster_pinball_loss_total", horizon=horizon)
         self._scores.append((scored, inside, loss))
         since = next((past for past in reversed(self._scores) if past[0] <= scored - RECENT), (0.0, 0.0, 0.0))
         if not (count := scored - since[0]):
             return [model]
         score = f"{(inside - since[1]) / count:.0%} inside the 95% interval, loss {(loss - since[2]) / count:.2f}"
-        return [model, f"The last {count:.0f} one-hour forecasts checked: {score}."]
+        return [model, f"The last {count:.0f} forecasts for {horizon} checked: {score}."]
 
     def _metric(self, name: str, **labels: str) -> float:
         samples = (

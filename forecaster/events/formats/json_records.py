@@ -12,8 +12,8 @@ _TOO_DEEP = f"the record is nested more than {MAX_DEPTH} levels deep"
 _LENIENT = json.JSONDecoder(parse_int=str, parse_constant=lambda word: None if word == "NaN" else float(word))
 
 
-def parse_record(value: bytes | None) -> dict[str, Any]:
-    """The record's object. An integer beyond 64 bits may come back as a float; `parse_exactly` keeps its digits."""
+def parse_record(value: bytes | None) -> dict[str, Any] | None:
+    """None for null. An integer beyond 64 bits may come back as a float; `parse_exactly` keeps its digits."""
     if not value:
         raise Rejected("empty", "the record has no value")
     size = len(value)
@@ -25,7 +25,7 @@ def parse_record(value: bytes | None) -> dict[str, Any]:
         record = parse_exactly(value)
     if size > 2 * MAX_DEPTH and value.count(b"{") + value.count(b"[") > MAX_DEPTH and _too_deep(record):
         raise Rejected("too_deep", _TOO_DEEP)
-    if type(record) is not dict:
+    if type(record) is not dict and record is not None:
         raise Rejected("not_object", f"the record {shorten(value)} is not a JSON object")
     return record
 

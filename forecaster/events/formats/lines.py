@@ -1,32 +1,13 @@
-"""Lines of text from a stream of bytes, whatever its compression, encoding and line ends."""
+"""Text and its lines from bytes, whatever the encoding and the line ends."""
 
 import codecs
 import io
-import re
-import zlib
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import chain
-from typing import Any, BinaryIO
-
-import zstandard
 
 from forecaster.errors import InputError
 from forecaster.events.rejection import MAX_RECORD_BYTES
 
-_CHUNK = 1 << 16
-# A decompressor returns all that its input holds, and a KiB of zstd can hold 32 MiB.
-_COMPRESSED_CHUNK = 1 << 10
-_GZIP = b"\x1f\x8b"
-# A frame, or the skippable frame that parallel compressors write first.
-_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"BZh9": "a bzip2 archive",
-    b"\xfd7zX": "an xz archive",
-}
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,43 +18,13 @@ _MARKS = {
 }
 
 
-def read_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
-    """Every line, with its end. A byte-order mark overrides `encoding`."""
-    return chain.from_iterable(_split(_decode(_unpack(stream), encoding)))
+def lines_of(texts: Iterator[str]) -> Iterator[str]:
+    """Every line, with its end."""
+    return chain.from_iterable(_split(texts))
 
 
-def _unpack(stream: BinaryIO) -> Iterator[bytes]:
-    head = stream.read(4)
-    chunks = chain([head], iter(partial(stream.read, _COMPRESSED_CHUNK), b""))
-    if head.startswith(_GZIP):
-        return _decompress(chunks, partial(zlib.decompressobj, wbits=31))
-    if _ZSTD.match(head):
-        # Reddit's dumps use the longest window, 2 GiB.
-        return _decompress(chunks, zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj)
-    if head in _NOT_TEXT:
-        raise InputError(f"this is {_NOT_TEXT[head]}; give CSV, TSV or JSON Lines, plain or as .gz or .zst")
-    return chain([head], iter(partial(stream.read, _CHUNK), b""))
-
-
-def _decompress(chunks: Iterator[bytes], new_frame: Callable[[], Any]) -> Iterator[bytes]:
-    """Frame by frame, because zstandard's stream reader takes a cut archive for a whole one."""
-    frame = new_frame()
-    for chunk in chunks:
-        while chunk:
-            if frame.eof:
-                frame = new_frame()
-            try:
-                data = frame.decompress(chunk)
-            except (zlib.error, zstandard.ZstdError) as error:
-                raise InputError(f"the archive is damaged: {error}") from None
-            for start in range(0, len(data), _CHUNK):
-                yield data[start : start + _CHUNK]
-            chunk = frame.unused_data
-    if not frame.eof:
-        raise InputError("the archive is truncated")
-
-
-def _decode(chunks: Iterator[bytes], declared: str | None) -> Iterator[str]:
+def text_of(chunks: Iterator[bytes], declared: str | None) -> Iterator[str]:
+    """A byte-order mark overrides the declared encoding."""
     head = b""
     while len(head) < 4 and (chunk := next(chunks, b"")):
         head += chunk

@@ -1,1 +1,1 @@
-"""The shapes of each site's own records."""
+"""The shapes of each site's own records: one TOML file a site, and what reads those. docs/sources.md has the form."""

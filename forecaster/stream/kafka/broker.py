@@ -8,13 +8,12 @@ from typing import Any, Self, TypeVar
 
 from kafka import errors
 
-from forecaster.errors import InputError
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import InputError, Unavailable
 from forecaster.stream.kafka.config import CLIENTS, read_settings
 
 TIMEOUT = 5  # whole seconds, as the protocol takes integers
 FIRST_TRY = 1.5  # for each of several bootstrap servers, before any gets the whole timeout
-ASKED = 4  # times, since a question goes to any broker, and that one may be down
+ASKED = 3  # times, since a question goes to any broker, and that one may be down
 _COMMON = {"client_id": "forecaster", "reconnect_backoff_max_ms": 2000}
 Answer = TypeVar("Answer")
 
@@ -52,11 +51,11 @@ class Broker:
                 return self._connect(kind, server, seconds, settings)
         return self._connect(kind, *tries[-1], settings)
 
-    def ask(self, question: Callable[[Any], Answer], times: int = ASKED) -> Answer:
+    def ask(self, question: Callable[[Any], Answer]) -> Answer:
         """Put a question to the admin client."""
         admin = self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
         try:
-            for _ in range(times - 1):
+            for _ in range(ASKED - 1):
                 with suppress(errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError):
                     return question(admin)
             return question(admin)

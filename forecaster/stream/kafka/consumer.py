@@ -9,7 +9,8 @@ import kafka
 from kafka import errors
 from kafka.structs import OffsetAndMetadata, TopicPartition
 
-from forecaster.stream.faults import OutOfRange, Unavailable
+from forecaster.errors import Unavailable
+from forecaster.stream.faults import OutOfRange
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
 from forecaster.stream.kafka.probe import Health, Probe
 from forecaster.stream.kafka.records import Place, Record
@@ -79,8 +80,11 @@ class Source:
 
     def start(self, place: Place, offset: int) -> None:
         self._consumer.seek(TopicPartition(*place), offset)
+        self.resume(place)
+
+    def resume(self, place: Place) -> None:
         self._consumer.resume(TopicPartition(*place))
-        self._moved[place] = offset, time.monotonic()
+        self._moved.setdefault(place, (-1, time.monotonic()))
 
     def pause(self, place: Place | None = None) -> None:
         """One partition, or all."""

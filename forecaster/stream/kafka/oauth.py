@@ -9,9 +9,8 @@ from urllib.parse import quote_plus, urlencode
 
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from forecaster.errors import InputError
+from forecaster.errors import InputError, Unavailable
 from forecaster.http_client import Endpoint, NoAnswer
-from forecaster.stream.faults import Unavailable
 
 REQUIRED, OPTIONAL = ("token_url", "client_id", "client_secret"), ("scope", "audience", "ca_file")
 RENEW_AFTER = 0.8  # of a token's life

@@ -14,7 +14,7 @@ from kafka import errors
 from kafka.admin import OffsetSpec
 from kafka.structs import TopicPartition
 
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import Unavailable
 from forecaster.stream.kafka import topics
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
 from forecaster.stream.kafka.records import Place
@@ -43,18 +43,25 @@ class Probe(threading.Thread):
         super().__init__(name="probe", daemon=True)
         self._broker, self._names, self._isolation = broker.for_another_thread(), names, isolation
         self.read: Sequence[Place] = ()
-        self.health, self.stopping = Health(), threading.Event()
+        self.stopping = threading.Event()
+        self._latest, self._answered_at = Health(), time.monotonic()
         self._unanswered: Counter[Place] = Counter()
         self._least_in_sync: dict[str, int] = {}
         self._configs_at = -math.inf
+
+    @property
+    def health(self) -> Health:
+        if time.monotonic() - self._answered_at > TIMEOUT:  # it is waiting for a broker
+            return replace(self._latest, doubtful=set(self.read))
+        return self._latest
 
     def run(self) -> None:
         with closing(self._broker):
             while True:
                 try:
-                    self.health = self._look(self.read)
+                    self._latest, self._answered_at = self._look(self.read), time.monotonic()
                 except Unavailable as fault:
-                    self.health = replace(self.health, fault=str(fault))
+                    self._latest = replace(self._latest, fault=str(fault))
                 if self.stopping.wait(EVERY):
                     return
 
@@ -77,6 +84,8 @@ class Probe(threading.Thread):
         ends: dict[Place, int] = {}
         for places in by_leader.values():
             ends |= self._broker.ask(partial(self._ends, places))
+        if any(place not in ends for places in by_leader.values() for place in places):
+            self._broker.close()  # the client knows only the brokers that were up when it last looked
         self._unanswered = Counter({place: self._unanswered[place] + 1 for place in read if place not in ends})
         silent = {place for place, rounds in self._unanswered.items() if rounds >= OFFLINE_AFTER}
         return Health(None, found, addresses, unwritable, ends, {*self._unanswered, *unwritable}, leaderless | silent)

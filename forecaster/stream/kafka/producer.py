@@ -10,7 +10,7 @@ from kafka import errors
 from kafka.future import Future
 from kafka.partitioner import murmur2
 
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import Unavailable
 from forecaster.stream.kafka import topics
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
 from forecaster.stream.kafka.probe import Health
@@ -30,6 +30,7 @@ class Sink:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._producer: Any = None
+        self._batch_size = PRODUCER["batch_size"]
         self._limits: dict[str, float] = {}  # per topic, a size in bytes that Kafka refuses
 
     def publish(self, outgoing: Outgoing) -> None:
@@ -78,7 +79,7 @@ class Sink:
         if not any(outgoing.values()):
             return []
         if not self._producer:
-            batch_size = int(min(PRODUCER["batch_size"], *self._limits.values()))  # the limit applies to whole batches
+            batch_size = int(min(self._batch_size, *self._limits.values()))  # a limit applies to whole batches
             self._producer = self._broker.client("producer", **PRODUCER | {"batch_size": batch_size})
         producer, sent = self._producer, []
         for topic, some in outgoing.items():
@@ -90,7 +91,12 @@ class Sink:
                 except errors.MessageSizeTooLargeError as error:
                     future = Future().failure(error)
                 sent.append((topic, message, future))
-        producer.flush(PUBLISH_TIMEOUT)
+        try:
+            producer.flush(PUBLISH_TIMEOUT)
+        except errors.UnknownError:
+            # The client had to split a batch that was over a limit unknown to us, and that often goes wrong.
+            self._batch_size //= 4
+            raise
         failed = []
         for topic, message, future in sent:
             if not future.is_done:  # its batch was split after the flush began

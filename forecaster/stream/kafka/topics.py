@@ -8,8 +8,7 @@ from typing import NamedTuple
 from kafka import errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from forecaster.errors import InputError
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import InputError, Unavailable
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
 
 

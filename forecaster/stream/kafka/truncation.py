@@ -6,7 +6,7 @@ from typing import Any
 
 from kafka.structs import TopicPartition
 
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import Unavailable
 from forecaster.stream.kafka.broker import TIMEOUT, Broker
 from forecaster.stream.kafka.records import Place, Record
 
@@ -17,7 +17,12 @@ def first_unread(broker: Broker, place: Place, offset: int, leader_epoch: int) -
     Epochs only rise along a log, and all that the new leader wrote has a later one, so bisection finds the first.
     """
     partition = TopicPartition(*place)
-    options = {"auto_offset_reset": "none", "fetch_max_wait_ms": 50, "max_partition_fetch_bytes": 1}
+    options = {
+        "auto_offset_reset": "none",
+        "enable_auto_commit": False,
+        "fetch_max_wait_ms": 50,
+        "max_partition_fetch_bytes": 1,
+    }
     with closing(broker.client("consumer", **options)) as consumer, broker.answering():
         consumer.assign([partition])
         low = consumer.beginning_offsets([partition], TIMEOUT * 1000)[partition]

@@ -3,12 +3,11 @@
 import logging
 import threading
 
-from forecaster.errors import InputError
+from forecaster.errors import InputError, Unavailable
 from forecaster.learning.online.sample import MAX_AGE
 from forecaster.model.learned.site import successor
 from forecaster.model.modelfile import parse_model
 from forecaster.monitoring.learner_metrics import LearnerView
-from forecaster.stream.faults import Unavailable
 from forecaster.stream.learning.supervisor import Supervisor
 from forecaster.stream.redis.registry import Offer, Registry, Status
 from forecaster.stream.redis.sampled import glance

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 
+from forecaster.errors import Unavailable
 from forecaster.learning.online.learner import WAITING, Learner, Progress, Verdict
 from forecaster.model.base import Model
 from forecaster.model.modelfile import load_model, model_text, parse_model
-from forecaster.stream.faults import Fenced, Unavailable
+from forecaster.stream.faults import Fenced
 from forecaster.stream.redis.registry import LOCK_SECONDS, Registry, Status
 from forecaster.stream.redis.sampled import glance, read_sample
 from forecaster.stream.redis.store import Store

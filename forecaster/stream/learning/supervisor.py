@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import Unavailable
 from forecaster.stream.redis.registry import LOCK_SECONDS, Registry
 
 log = logging.getLogger(__name__)

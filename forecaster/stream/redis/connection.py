@@ -12,8 +12,7 @@ from redis.exceptions import AskError, ClusterError, MovedError, RedisClusterExc
 from redis.retry import Retry
 from redis.sentinel import Sentinel
 
-from forecaster.errors import InputError
-from forecaster.stream.faults import Unavailable
+from forecaster.errors import InputError, Unavailable
 
 TIMEOUT = 5.0
 SENTINEL_PORT = 26379

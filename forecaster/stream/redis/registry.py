@@ -7,10 +7,9 @@ from typing import Any
 from forecaster.learning.online.learner import Progress, Verdict
 from forecaster.stream.faults import Fenced
 from forecaster.stream.redis.script import Script
-from forecaster.stream.redis.state import newer_version
 from forecaster.stream.redis.store import Store
+from forecaster.stream.redis.version import VERSION, newer_version
 
-VERSION = 2  # as the rest of the state
 LOCK_SECONDS = 20
 KEPT_MODELS = 5
 _LOCK, _PUBLISH = Script("lock"), Script("publish")

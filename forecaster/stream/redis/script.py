@@ -14,10 +14,10 @@ _FOLDER = Path(__file__).with_name("scripts")
 
 
 class Script:
-    """A file in `scripts/`, run after `prelude.lua`. Each key and argument is a list, so that one form serves all."""
+    """Files in `scripts/`, run after `prelude.lua`. Each key and argument is a list, so that one form serves all."""
 
-    def __init__(self, name: str) -> None:
-        self._source = (_FOLDER / "prelude.lua").read_text() + (_FOLDER / f"{name}.lua").read_text()
+    def __init__(self, *names: str) -> None:
+        self._source = "".join((_FOLDER / f"{name}.lua").read_text() for name in ("prelude", *names))
 
     def command(self, keys: Lists, arguments: Lists) -> Command:
         lengths = [[(name, len(values)) for name, values in lists.items()] for lists in (keys, arguments)]

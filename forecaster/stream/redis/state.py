@@ -6,20 +6,20 @@ from hashlib import blake2b
 from itertools import accumulate, pairwise
 
 import numpy as np
+import orjson
 
 from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import MOST_RULES
-from forecaster.errors import InputError
+from forecaster.events.event import LINK, TITLE
 from forecaster.messages import Heading
 from forecaster.model import ages
 from forecaster.model.base import Model
 from forecaster.model.thread import FIRST_COMMENT, Thread
+from forecaster.stream.redis.version import VERSION, newer_version
 
-VERSION = 2
-RESET = "Stop the workers and run `forecaster reset`; they then rebuild from what the topic holds"
 # Version, flags and the filter's tag; sequence; the numbers of `Thread` in its order; then the length in bytes of
 # the running values, the record, the ids, the features, the marks and the labels, which follow in that order.
-_HEAD = struct.Struct("<BB6sq dBdQHBI 6H")
+_HEAD = struct.Struct("<BB6sq dBdQHBId 6H")
 _RETIRED = 1  # a flag
 # Version, source of the start, retired, model id, start, last comment, observed, sequence, then three lengths.
 _HEAD_1 = struct.Struct("<BB?12sddQqHHH")
@@ -35,14 +35,12 @@ class Tracked(Thread):
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
         age, posted = as_of - self.start, self.source != FIRST_COMMENT
-        return Heading(thread_id, as_of, age, self.observed, trigger, posted, self.sequence, self.retired)
+        return Heading(thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, self.retired)
 
-
-def newer_version(what: str, version: int | str) -> InputError:
-    return InputError(
-        f"{what} in Redis has version {version} and this release reads up to {VERSION}; it is left as it is. "
-        "Run the newer release, or use another --group"
-    )
+    def shown(self) -> dict[str, str]:
+        """Its title and link, if they are kept."""
+        labels = orjson.loads(self.labels) if self.labels else {}
+        return {name: labels[name] for name in (TITLE, LINK) if name in labels}
 
 
 class Codec:
@@ -57,7 +55,7 @@ class Codec:
         marks = b"".join([_MARK.pack(key, *mark) for key, mark in thread.marks.items()][-2 * MOST_RULES :])
         parts = running, thread.record, thread.inline_ids, thread.features, marks, thread.labels
         times = thread.start, thread.source, thread.last_comment
-        counts = thread.observed, thread.late, thread.overtaken, thread.bucketed
+        counts = thread.observed, thread.late, thread.overtaken, thread.bucketed, thread.closed_at
         flags = _RETIRED * thread.retired
         return b"".join(
             [_HEAD.pack(VERSION, flags, self._tag, thread.sequence, *times, *counts, *map(len, parts)), *parts]

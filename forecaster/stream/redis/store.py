@@ -14,11 +14,12 @@ from forecaster.model.duplicates import Buckets
 from forecaster.stream.batch import Batch, Partition
 from forecaster.stream.clock import Clock
 from forecaster.stream.faults import Fenced, StateLost
-from forecaster.stream.redis import state
 from forecaster.stream.redis.commit import commit_command
 from forecaster.stream.redis.connection import MOVING, Command, Connection
 from forecaster.stream.redis.keys import Keys, top
 from forecaster.stream.redis.script import Script
+from forecaster.stream.redis.state import Codec
+from forecaster.stream.redis.version import RESET, VERSION, newer_version
 from forecaster.stream.settings import Settings
 
 WRITES = "turn"  # the field of `meta` that counts a partition's writes
@@ -44,7 +45,7 @@ class Store:
         `field` is the one whose values are the sections.
         """
         owner = secrets.token_hex(8)
-        arguments = {"version": [str(state.VERSION)], "owner": [owner]}
+        arguments = {"version": [str(VERSION)], "owner": [owner]}
         keys = [{name: [self.keys.of(number, name)] for name in ("meta", "due")} for number in numbers]
         replies = self.connection.run([_CLAIM.command(own, arguments) for own in keys])
         sections = self.connection.run([("HKEYS", self.keys.of(number, "sections")) for number in numbers])
@@ -52,9 +53,9 @@ class Store:
         for number, reply, names in zip(numbers, replies, sections, strict=True):
             meta = {name.decode(): value.decode() for name, value in zip(reply[::2], reply[1::2], strict=True)}
             if "orphans" in meta:
-                raise InputError(f"Redis holds threads of partition {number} but not its offset. {state.RESET}")
-            if meta["version"] != str(state.VERSION):
-                raise state.newer_version(f"the state of partition {number}", meta["version"])
+                raise InputError(f"Redis holds threads of partition {number} but not its offset. {RESET}")
+            if meta["version"] != str(VERSION):
+                raise newer_version(f"the state of partition {number}", meta["version"])
             offset, last_record, source = orjson.loads(meta.get("position", "[null, null, {}]"))
             clock = Clock(float(meta.get("clock", "-inf")), float(meta.get("complete", "-inf")))
             partition = Partition(
@@ -116,7 +117,7 @@ class Store:
             for (_, _, numbers), reply in zip(wanted, self._read_as_owner(reads), strict=True)
         ]
 
-    def commit(self, batches: Sequence[Batch], settings: Settings, codec: state.Codec, scores: Floats) -> None:
+    def commit(self, batches: Sequence[Batch], settings: Settings, codec: Codec, scores: Floats) -> None:
         """Write each batch with its offset, atomically per partition. `scores` is by forecast row and ranking."""
         commands = [commit_command(self.keys, batch, settings, codec, scores) for batch in batches]
         for batch, answer in zip(batches, self.connection.run(commands, allow_moving=True), strict=True):

@@ -74,6 +74,21 @@ class Inverter:
             raise ValueError("counts must hold one row of numbers for each distribution")
         return self._invert(mixture, values, search=False)
 
+    def pgf_on_circle(self, mixture: Mixture, level: int, blocks: int) -> Complexes:
+        """The first distribution's PGF at the first `blocks` of a circle's nodes, to full precision."""
+        lower, blend = int(mixture.table[0]), mixture.table[0] % 1
+        rows = np.zeros((blocks, self.mean.shape[1], 2 * BLOCK))
+        for table, share in ((lower, 1 - blend), (lower + 1, blend)):
+            for block in range(blocks) if share else ():
+                if not self._slots[table, level, block]:
+                    self._build(table, level, block)
+                rows[block] += share * self._pool[self._slots[table, level, block], :-1]
+        values = np.zeros(blocks * BLOCK, complex)
+        for weight, shape, mass in zip(mixture.weight[0], mixture.shape[0], mixture.mass[0], strict=True):
+            exponent = (mass @ (rows[..., :BLOCK] + 1j * rows[..., BLOCK:])).ravel()
+            values += weight * np.exp(exponent if shape == np.inf else -shape * np.log(1 - exponent / shape))
+        return values
+
     def _summarise(self, mixture: Mixture) -> tuple[Mixture, Floats]:
         # One memory layout means one compilation, and compiled code does not check bounds.
         table, weight, shape, mass = (np.ascontiguousarray(part, np.float64) for part in mixture)

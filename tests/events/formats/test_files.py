@@ -1,7 +1,14 @@
+import bz2
 import gzip
 import io
+import json
+import lzma
+import zipfile
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
+import pyarrow
+import pyarrow.parquet
 import pytest
 import zstandard
 
@@ -16,11 +23,11 @@ JSONL = "".join(encode(event).decode() + "\n" for event in EVENTS)
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*contents, decoder=None, encoding=None):
+    def read(*contents, decoder=None, encoding=None, skip=False):
         paths = [tmp_path / f"file{number}" for number in range(len(contents))]
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(read_events(list(map(str, paths)), decoder or Decoder(), encoding))
+        return list(read_events(list(map(str, paths)), decoder or Decoder(), encoding, skip))
 
     return read
 
@@ -29,6 +36,18 @@ def long_window_zstd(data):
     parameters = zstandard.ZstdCompressionParameters(window_log=31, hash_log=10, chain_log=10)
     frame = zstandard.ZstdCompressor(compression_params=parameters).compressobj()
     return frame.compress(data) + frame.flush()
+
+
+def zipped(**members):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:
+        for name, text in members.items():
+            file.writestr(name, text)
+    return archive.getvalue()
+
+
+def parquet(**columns):
+    pyarrow.parquet.write_table(pyarrow.table(columns), file := io.BytesIO())
+    return file.getvalue()
 
 
 TABLES = {
@@ -68,7 +87,9 @@ class TestEitherFormat:
             read(text.encode("cp1252"))
         assert read(text.encode("cp1252"), encoding="cp1252") == EVENTS
 
-    @pytest.mark.parametrize("compress", [gzip.compress, zstandard.compress, long_window_zstd])
+    @pytest.mark.parametrize(
+        "compress", [gzip.compress, zstandard.compress, long_window_zstd, bz2.compress, lzma.compress]
+    )
     def test_archive_of_several_frames_is_read_whole_and_refused_when_cut(self, read, text, compress):
         archive = compress(text.encode()[:40]) + compress(text.encode()[40:])
         assert read(archive) == EVENTS
@@ -108,8 +129,12 @@ def test_reddit_submissions_and_comments_join_from_separate_tables(read):
         (JSONL + '\n{"thread_id": ', "line 4: .* not one JSON object"),
         ('{"id": 1}', r"line 1: thread_id is missing.*\['id'\].*--fields"),
         ("// export\n" + JSONL, "line 1: '// export' is not a JSON object"),
-        ('[\n{"thread_id": 1, "ts": 1}\n]', "line 1: this is a JSON array"),
-        (b"PK\x03\x04rest", "this is a zip archive"),
+        ('[\n{"thread_id": 1, "ts": 1}\n', "line 3: the JSON array is truncated"),
+        ('[{"thread_id": 1, "ts": 1},\n{"thread_id": 1, "t', "line 2: the JSON value that begins here is truncated"),
+        (b"PK\x03\x04rest", "the archive is damaged"),
+        pytest.param(zipped(a=CSV, b=CSV), "the zip archive holds 2 files", id="zip of two"),
+        pytest.param(zipped(**{"[Content_Types].xml": ""}), "this is an Excel workbook", id="workbook"),
+        (b"PAR1 and no more", "the Parquet file is damaged"),
         (b"\x1f\x8bnot gzip at all", "the archive is damaged"),
         (CSV.encode("utf-16")[:-1], "the text is not valid utf-16"),
     ],
@@ -144,3 +169,72 @@ def test_huge_line_on_standard_input_is_refused_before_it_is_read_whole(monkeypa
     with pytest.raises(InputError, match="standard input: line 4: longer than 1048576 bytes"):
         list(read_events(["-"], Decoder()))
     assert stream.tell() < 2 << 20
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_json_array_of_any_size_and_objects_spread_over_lines_are_read(read, indent):
+    records = [{"thread_id": "t]", "ts": number, "body": 'a "}," b' * 20} for number in range(8000)]
+    assert [event.ts for event in read(json.dumps(records, indent=indent))] == list(range(8000))
+    assert read("".join(json.dumps(record, indent=1) for record in records[:2])) == [Event("t]", 0.0), Event("t]", 1.0)]
+
+
+def test_zip_of_one_file_is_read_from_a_file_and_from_a_pipe(read, monkeypatch):
+    archive = zipped(**{"export/": "", "export/events.csv": CSV, "__MACOSX/._events.csv": "x"})
+    assert read(archive) == EVENTS
+    pipe = io.BytesIO(archive)
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=SimpleNamespace(read=pipe.read, seekable=lambda: False)))
+    assert list(read_events(["-"], Decoder())) == EVENTS
+
+
+def test_parquet_keeps_large_ids_zones_and_nested_fields(read):
+    when = datetime(2023, 11, 14, 22, 13, 20, 500_000, UTC)
+    content = parquet(
+        link=[{"id": 2**62 + 1}] * 2,
+        TS=pyarrow.array([when] * 2, pyarrow.timestamp("ns", "Asia/Tokyo")),
+        event_id=[2**62 + 1, None],
+        score=[0.5, float("nan")],
+    )
+    name, decoder = str(2**62 + 1), Decoder({"thread_id": "link.id"}, features=["score"])
+    assert read(content, decoder=decoder) == [
+        Event(name, when.timestamp(), name, other={"score": 0.5}),
+        Event(name, when.timestamp()),
+    ]
+    with pytest.raises(InputError, match="thread_id and ts are needed, but there are link, TS"):
+        read(content)
+
+
+def test_bad_rows_can_be_skipped_and_are_then_counted_by_reason(read, caplog):
+    assert read(CSV + "t,c,p,soon\nt,c,p,1,5\nt,c,p,later\n", "{oops\n" + JSONL, skip=True) == EVENTS * 2
+    assert [message.partition(";")[0] for message in caplog.messages] == [
+        "2 bad rows are skipped as bad_time",
+        "1 bad rows are skipped as bad_row",
+        "1 bad rows are skipped as not_json",
+    ]
+    assert "file0: line 4: ts 'soon'" in caplog.messages[0]
+    with pytest.raises(InputError, match="none of the 1 rows"):
+        read(HEADER + "t,c,p,soon\n", skip=True)
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zstandard.compress])
+def test_archive_that_expands_without_events_is_refused_early(monkeypatch, compress):
+    stream = io.BytesIO(compress(CSV.encode()) + compress(b"\n" * (1 << 20)) * 20_000)
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=stream))
+    with pytest.raises(InputError, match="keeps expanding"):
+        list(read_events(["-"], Decoder()))
+    assert stream.tell() < 20_000
+
+
+def test_posts_and_comments_in_separate_files_may_share_ids(read):
+    decoder = Decoder({"thread_id": "post_id", "event_id": "id"}, posts=["file0"])
+    assert read("id,ts\n7,1\n", "id,post_id,parent_id,ts\n7,7,,2\n8,7,7,3\n", decoder=decoder) == [
+        Event("7", 1.0, "7"),
+        Event("7", 2.0, "comment:7", "7"),
+        Event("7", 3.0, "comment:8", "comment:7"),
+    ]
+
+
+def test_parents_are_followed_at_any_depth_in_any_order_and_orphans_are_reported(read, caplog):
+    chain = "".join(f"{number + 1},{number},{number}\n" for number in reversed(range(5000)))
+    events = read(f"event_id,parent_id,ts\n{chain}a,b,1\nb,a,1\n0,,0\n", decoder=Decoder(follow_parents=True))
+    assert (len(events), {event.thread_id for event in events}) == (5001, {"0"})
+    assert caplog.messages[0].startswith("2 comments are left out")

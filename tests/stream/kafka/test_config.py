@@ -1,8 +1,7 @@
 import pytest
 
-from forecaster.errors import InputError
+from forecaster.errors import InputError, Unavailable
 from forecaster.stream.embedded import HOST, free_port
-from forecaster.stream.faults import Unavailable
 from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.oauth import ClientCredentials
 from tests.http_service import http_service

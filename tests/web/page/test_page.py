@@ -55,3 +55,41 @@ def test_page_shows_threads_alerts_and_a_fan_chart_with_ids_as_text(rig, rules, 
     until(lambda: "no such thread" in texts("#summary")[0])
     worker.process.send_signal(signal.SIGKILL)
     until(lambda: texts("#status")[0].startswith("Not up to date"))
+
+
+def test_titles_links_and_coverage_fit_a_phone_and_read_in_the_dark(rig, rules, browser):
+    def measure(script):
+        return browser.execute_script(
+            f"const all = (selector) => [...document.querySelectorAll(selector)]; return {script}"
+        )
+
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride", {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": True}
+    )
+    browser.execute_cdp_cmd(
+        "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
+    )
+    worker = rig.process("--alerts", rules, "--titles", "--score-sample", "1")
+    fields = {"a": {"title": MARKUP, "link": "https://site.example/a"}, "b" * 200: {"link": "javascript:alert(1)"}}
+    for (name, other), gap in zip(fields.items(), (20, 600), strict=True):
+        post, *comments = thread(name, range(gap, 5000, gap))
+        rig.send([post._replace(other=other), *comments])
+    browser.get(f"http://{worker.address}/")
+    until(lambda: measure("all('#threads a').map(one => one.textContent)") == [MARKUP, "b" * 200])
+    until(lambda: "%" in measure("all('#coverage td')[4].textContent"))
+    assert measure("[all('#title a')[0].href, all('#alerts a')[0].textContent, all('img').length]") == [
+        fields["a"]["link"],
+        MARKUP,
+        0,
+    ]
+    assert measure("all('#coverage th').at(-1).textContent") == "Target 95%"
+    assert measure("document.documentElement.scrollWidth") == 390
+    assert max(measure("all('#threads tr').map(row => row.offsetHeight)")) < 40
+    assert min(measure("all('#chart text').map(label => label.getBoundingClientRect().height)")) >= 12
+    assert measure("[getComputedStyle(document.body).backgroundColor, getComputedStyle(document.body).color]") == [
+        "rgb(15, 20, 26)",
+        "rgb(228, 232, 238)",
+    ]
+    browser.execute_script("document.querySelectorAll('#threads a')[1].click()")
+    until(lambda: measure("all('#title')[0].textContent").startswith("Thread bbb"))
+    assert measure("all('#title a').length") == 0

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from forecaster.alerts.rulefile import Rule
-from forecaster.backtest.rule_quality import evaluate_rule
-from forecaster.backtest.walk_forward import AT_EVENT, Replayed, replay
+from forecaster.alerts.threshold import Threshold
+from forecaster.backtesting.ranking_quality import ranking_quality
+from forecaster.backtesting.rule_quality import curve, evaluate_rule, example_rule
+from forecaster.backtesting.walk_forward import AT_EVENT, Replayed, replay
 from forecaster.compiled import Floats, Ints
 from forecaster.errors import InputError
 from forecaster.learning.scores import SCORED, pinball
@@ -40,15 +42,16 @@ def evaluate(
     rules: Sequence[Rule] = (),
 ) -> tuple[dict[str, Any], Replayed]:
     """A forecast is scored only if its thread was watched to the end of the horizon."""
-    if math.inf in horizons:
-        raise InputError("a backtest cannot score the horizon `final`, as no thread is known to have ended")
     layout = Layout(horizons, intervals, SCORED.tolist())
-    past = replay(models, test, ages, layout, rules)
-    cells = []
+    thresholds = [rule for rule in rules if isinstance(rule, Threshold)] or [example_rule(train, test, horizons)]
+    past = replay(models, test, ages, layout, rules, thresholds)
+    cells, unscored = [], []
     for group, age in [*enumerate(ages), (AT_EVENT, None)]:
         for column in range(len(layout.horizons)):
             if len(rows := np.flatnonzero((past.group == group) & ~np.isnan(past.outcomes[:, column]))):
                 cells.append(_cell(past, rows, column, layout, train, age))
+            else:
+                unscored.append({"age": age, "horizon": layout.horizons[column]})
     if not cells:
         raise InputError("no test thread was watched to the end of a horizon; choose shorter --age and --horizons")
     alerts = [
@@ -63,7 +66,10 @@ def evaluate(
     }
     return results | {
         "cells": cells,
+        "unscored": unscored,
+        "ranking": ranking_quality(past, test, layout.horizons),
         "alerts": alerts,
+        "curves": [curve(rule, test, past, chances) for rule, chances in zip(thresholds, past.chances, strict=True)],
         "features": _features(past, layout),
         "fits": len(past.fits),
     }, past

@@ -1,16 +1,39 @@
 """How well an alert rule would have done."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.threshold import Threshold
+from forecaster.backtesting.walk_forward import PROBABILITIES, Replayed
 from forecaster.compiled import Floats, Ints
 from forecaster.model.corpus import Corpus
 
 LARGE = 0.9  # a surge names no size, so it is judged on whether the thread grows larger than this share of them
+
+
+def example_rule(train: Corpus, test: Corpus, horizons: Sequence[float]) -> Threshold:
+    """For a curve where the user has given no threshold."""
+    scored = sorted(horizon for horizon in horizons if horizon < test.watched.max()) or [min(horizons)]
+    return Threshold("example", scored[len(scored) // 2], max(int(np.quantile(train.sizes, LARGE)) + 1, 2), 0.5)
+
+
+def curve(rule: Threshold, test: Corpus, past: Replayed, chances: Floats) -> dict[str, Any]:
+    """How the rule would have done with each probability in place of its own."""
+    points = []
+    for probability in PROBABILITIES:
+        rows = np.flatnonzero(chances >= probability)
+        first = rows[np.unique(past.threads[rows], return_index=True)[1]]
+        points.append({"probability": probability, **evaluate_rule(rule, test, past.threads[first], past.ages[first])})
+    return {
+        "rule": rule.name,
+        "at_least": rule.at_least,
+        "within": rule.within if rule.within < math.inf else None,
+        "points": points,
+    }
 
 
 def evaluate_rule(rule: Rule, test: Corpus, threads: Ints, ages: Floats) -> dict[str, Any]:

@@ -8,16 +8,19 @@ import numpy as np
 
 from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import Rule
+from forecaster.alerts.threshold import Threshold
 from forecaster.compiled import Floats, Ints
 from forecaster.learning.scores import SCORED
 from forecaster.messages import Layout
 from forecaster.model.base import Model, Moments
 from forecaster.model.corpus import Corpus
-from forecaster.model.forecast import forecast
+from forecaster.model.forecast import chance_of_at_least, forecast
 from forecaster.model.predict import Timeline, snapshots_along
 
 MOST_EVENTS = 200_000  # whose forecasts are scored
-AT_EVENT, UNSCORED = -1, -2  # in place of the number of an age
+MOST_RANKINGS, MOST_RANKED, OLDEST_RANKED = 500, 150_000, 7 * 86400.0  # moments, rows in all, and an age
+AT_EVENT, UNSCORED, RANKED = -1, -2, -3  # in place of the number of an age
+PROBABILITIES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)  # that a threshold is tried with
 
 
 class Replayed(NamedTuple):
@@ -25,7 +28,7 @@ class Replayed(NamedTuple):
 
     threads: Ints
     ages: Floats
-    group: Ints  # which of the ages asked for, or AT_EVENT, or UNSCORED for an event that only the rules see
+    group: Ints  # which of the ages asked for, AT_EVENT, UNSCORED for an event that only rules see, or RANKED
     observed: Ints
     outcomes: Floats  # new comments; NaN where the thread was not watched that long
     mean: Floats
@@ -33,12 +36,21 @@ class Replayed(NamedTuple):
     pit: Floats
     without: dict[str, Floats]  # per feature: the SCORED quantiles at the ages asked for, were it unknown
     fired: list[list[int]]  # per rule, the rows
+    chances: Floats  # per threshold, and then by row: at events, the probability of reaching it
     fits: list[tuple[Model, float]]  # each fit's first model, and the time of its first batch's last forecast
     last: Model
 
 
-def replay(models: Timeline, test: Corpus, ages: Sequence[float], layout: Layout, rules: Sequence[Rule]) -> Replayed:
-    threads, marks, group = _rows(test, ages, bool(rules))
+def replay(
+    models: Timeline,
+    test: Corpus,
+    ages: Sequence[float],
+    layout: Layout,
+    rules: Sequence[Rule],
+    thresholds: Sequence[Threshold],
+) -> Replayed:
+    threads, marks, group = _rows(test, ages, min(layout.horizons))
+    chances = np.zeros((len(thresholds), len(threads)))
     outcomes = np.column_stack([test.outcomes(threads, marks, horizon) for horizon in layout.horizons])
     observed, (mean, pit) = np.empty(len(threads), int), np.empty((2, *outcomes.shape))
     quantiles = np.empty((*outcomes.shape, len(layout.probabilities)))
@@ -51,7 +63,9 @@ def replay(models: Timeline, test: Corpus, ages: Sequence[float], layout: Layout
         observed[rows] = counts
         if not fits or fits[-1][0].filter_id != model.filter_id:
             fits.append((model, float((moments.start + moments.age).max())))
-        if len(some := np.flatnonzero(group[rows] != UNSCORED)):
+        if len(some := np.flatnonzero(group[rows] == RANKED)):
+            mean[rows[some]] = forecast(model, moments.take(some), layout.horizons, ()).mean
+        if len(some := np.flatnonzero(group[rows] >= AT_EVENT)):
             own = rows[some]
             mean[own], _, quantiles[own] = forecast(model, moments.take(some), layout.horizons, layout.probabilities)
             pit[own] = randomised_pit(model, moments.take(some), layout.horizons, outcomes[own], luck[own])
@@ -61,14 +75,21 @@ def replay(models: Timeline, test: Corpus, ages: Sequence[float], layout: Layout
                 shifts = model.shifts(np.where(np.array(model.features) == name, np.nan, values))
                 blind = forecast(model, moments.take(some)._replace(shifts=shifts), layout.horizons, SCORED.tolist())
                 without.setdefault(name, np.full((*outcomes.shape, len(SCORED)), np.nan))[rows[some]] = blind.quantiles
-        if len(some := np.flatnonzero(group[rows] < 0)):
+        if len(some := np.flatnonzero(np.isin(group[rows], (AT_EVENT, UNSCORED)))):
+            for threshold, chance in zip(thresholds, chances, strict=True):
+                needed = np.maximum(threshold.at_least - counts[some], 0.0)
+                chance[rows[some]] = chance_of_at_least(
+                    model, moments.take(some), threshold.within, needed, PROBABILITIES[0]
+                )
             own_marks = [alerted[thread] for thread in threads[rows[some]]]
             for rule, found in zip(rules, fired, strict=True):
                 found += [
                     rows[some[row]]
                     for row, _ in rule.check(model, moments.take(some), counts[some].astype(float), own_marks)
                 ]
-    return Replayed(threads, marks, group, observed, outcomes, mean, quantiles, pit, without, fired, fits, model)
+    return Replayed(
+        threads, marks, group, observed, outcomes, mean, quantiles, pit, without, fired, chances, fits, model
+    )
 
 
 def randomised_pit(model: Model, moments: Moments, horizons: Sequence[float], outcomes: Floats, luck: Floats) -> Floats:
@@ -81,12 +102,25 @@ def randomised_pit(model: Model, moments: Moments, horizons: Sequence[float], ou
     return np.asarray(below + luck * (through - below))
 
 
-def _rows(test: Corpus, ages: Sequence[float], all_events: bool) -> tuple[Ints, Floats, Ints]:
+def _rows(test: Corpus, ages: Sequence[float], shortest: float) -> tuple[Ints, Floats, Ints]:
     threads, marks = test.events()
     group = np.where(np.arange(len(threads)) % math.ceil(len(threads) / MOST_EVENTS), UNSCORED, AT_EVENT)
-    threads = np.concatenate([threads, np.repeat(np.arange(len(test)), len(ages))])
-    marks = np.concatenate([marks, np.tile(ages, len(test))])
-    group = np.concatenate([group, np.tile(np.arange(len(ages)), len(test))])
+    ranked, ranked_ages = _ranked(test, shortest)
+    threads = np.concatenate([threads, np.repeat(np.arange(len(test)), len(ages)), ranked])
+    marks = np.concatenate([marks, np.tile(ages, len(test)), ranked_ages])
+    group = np.concatenate([group, np.tile(np.arange(len(ages)), len(test)), np.full(len(ranked), RANKED)])
     order = np.lexsort((marks, threads))
-    order = order[all_events | (group[order] != UNSCORED)]
     return threads[order], marks[order], group[order]
+
+
+def _ranked(test: Corpus, shortest: float) -> tuple[Ints, Floats]:
+    """At evenly spaced whole seconds, every thread that will be watched for the shortest horizon, and its age."""
+    first, last = test.start + test.appeared, test.start + np.minimum(test.watched - shortest, OLDEST_RANKED)
+    spacing = math.ceil(
+        max((last.max() - first.min()) / MOST_RANKINGS, np.maximum(last - first, 0).sum() / MOST_RANKED, 1)
+    )
+    begins = np.ceil(first / spacing)
+    counts = np.maximum(np.floor(last / spacing) - begins + 1, 0).astype(int)
+    threads = np.repeat(np.arange(len(test)), counts)
+    steps = np.arange(len(threads)) - (np.cumsum(counts) - counts)[threads]
+    return threads, np.maximum((begins[threads] + steps) * spacing - test.start[threads], 0)

@@ -1,0 +1,62 @@
+"""Durations, levels and times, in the forms that people pass them."""
+
+import math
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from forecaster.durations import parse_duration, parse_horizon, parse_level
+from forecaster.errors import InputError
+from forecaster.events.times import parse_time
+
+Duration = str | float | timedelta | np.timedelta64  # text such as "1h30m", or seconds
+Durations = Duration | Iterable[Duration]
+Levels = str | float | Iterable[str | float]
+
+
+def duration(value: Duration) -> float:
+    return parse_duration(_as_text(value))
+
+
+def horizon(value: Duration) -> float:
+    return parse_horizon("final" if isinstance(value, float) and value == math.inf else _as_text(value))
+
+
+def max_age(value: Duration | None) -> float:
+    return math.inf if value is None else horizon(value)
+
+
+def level(value: str | float) -> float:
+    return parse_level(str(value))
+
+
+def several(name: str, convert: Callable[[Any], Any], values: Any) -> list[Any]:
+    """One value, many, or text with commas."""
+    if isinstance(values, str):
+        values = [part.strip() for part in values.split(",")]
+    found = list(dict.fromkeys(map(convert, values if isinstance(values, Iterable) else [values])))
+    if not found and name != "features":
+        raise InputError(f"{name} is empty")
+    return found
+
+
+def is_date(value: object) -> bool:
+    return isinstance(value, date | np.datetime64)
+
+
+def moment(name: str, value: Any) -> float:
+    """Seconds, from a number, a duration or a date."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    if isinstance(value, date):
+        return parse_time(value, name) or 0.0
+    return float(value) if isinstance(value, Real) and not isinstance(value, np.timedelta64) else duration(value)
+
+
+def _as_text(value: Duration) -> str:
+    if isinstance(value, np.timedelta64):
+        return str(value / np.timedelta64(1, "s"))
+    return str(value.total_seconds() if isinstance(value, timedelta) else value)

@@ -1,0 +1,102 @@
+"""Events from a data frame or from files, and results as the same kind of frame."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from typing import Any, Literal, TypedDict
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from forecaster.errors import InputError
+from forecaster.events import Decoder, read_events
+from forecaster.events.formats.rows import typed_columns, typed_rows
+from forecaster.events.formats.screening import screened
+from forecaster.model.corpus import Corpus
+from forecaster.model.gather import checked_corpus
+from forecaster.model.table import Columns
+from forecaster.outputs import FilePath
+
+Events = Any  # a pandas or Polars frame, a path, or several paths
+
+
+class Reading(TypedDict, total=False):
+    """As the commands' options of the same names."""
+
+    fields: Mapping[str, str]
+    preset: FilePath
+    posts: Sequence[str]
+    follow_parents: bool
+    date_order: str
+    encoding: str
+    bad_rows: Literal["stop", "skip"]
+
+
+class Table:
+    """The events that a function was given."""
+
+    def __init__(self, events: Events, features: Sequence[str], required: Sequence[str], reading: Reading) -> None:
+        if unknown := reading.keys() - Reading.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+        if reading.get("bad_rows", "stop") not in ("stop", "skip"):
+            raise InputError('bad_rows must be "stop" or "skip"')
+        options: dict[str, Any] = dict(reading)
+        encoding, skip = options.pop("encoding", None), options.pop("bad_rows", None) == "skip"
+        decoder = Decoder(features=features, **options)
+        paths = [events] if isinstance(events, str | os.PathLike) else events
+        self._frame: Any = None
+        self._id_type: Any = None
+        if isinstance(paths, list | tuple) and paths and all(isinstance(path, str | os.PathLike) for path in paths):
+            self.names = [os.path.basename(path) for path in paths]
+            found = read_events(list(map(os.fspath, paths)), decoder, encoding, skip)
+        else:
+            self.names, self._frame = ["The data frame"], _frame(events)
+            header = self._frame.columns
+            chosen = {
+                name: self._frame.get_column(header[at])
+                for name, at in typed_columns(list(map(str, header)), decoder).items()
+            }
+            self._id_type = next((chosen[path].dtype for path in decoder.required[0] if path in chosen), None)
+            rows = typed_rows(list(chosen), zip(*map(_values, chosen.values()), strict=True), decoder, {})
+            found = screened([("the data frame", rows)], decoder, skip)
+        self.corpus: Corpus = checked_corpus(found, features, required)
+
+    def like(self, columns: Columns) -> Any:
+        """After paths, a pandas frame, or else a Polars one, or else the columns. Ids that were integers stay so."""
+        backend: Any = (
+            self._frame.implementation
+            if self._frame is not None
+            else next(filter(find_spec, ("pandas", "polars")), None)
+        )
+        if backend is None:
+            return columns
+        ids = columns["thread_id"].tolist()
+        integers = (
+            self._id_type is not None and self._id_type.is_integer() and all(one.lstrip("-").isdecimal() for one in ids)
+        )
+        return nw.from_dict(
+            {**columns, "thread_id": list(map(int, ids)) if integers else ids}, backend=backend
+        ).to_native()
+
+
+def _frame(events: Events) -> Any:
+    try:
+        frame = nw.from_native(events, pass_through=True)
+    except ValueError as error:  # such as two columns of one name
+        raise InputError(f"cannot read the data frame: {error}") from None
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        raise InputError(f"events must be a pandas or Polars frame, or paths, and not {type(events).__name__}")
+    return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+
+
+def _values(column: Any) -> list[Any]:
+    """As Python's own, with times in seconds."""
+    nulls = column.is_null().to_list()
+    if column.dtype == nw.Datetime:
+        column = column.dt.timestamp("us") / 1e6
+    elif column.dtype == nw.Duration:
+        column = column.dt.total_microseconds() / 1e6
+    values = [None if null else value for value, null in zip(column.to_list(), nulls, strict=True)]
+    return (
+        [one.item() if isinstance(one, np.generic) else one for one in values] if column.dtype == nw.Object else values
+    )

@@ -1,0 +1,151 @@
+"""Fitting, loading and using a model."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from forecaster import validation
+from forecaster.api import arguments
+from forecaster.api.arguments import Duration, Durations, Levels
+from forecaster.api.data_frames import Events, Reading, Table
+from forecaster.api.plots import draw
+from forecaster.errors import InputError
+from forecaster.events import Event
+from forecaster.events.ids import parse_id
+from forecaster.learning.description import describe_model
+from forecaster.learning.fit import fit as fit_corpus
+from forecaster.messages import Layout
+from forecaster.model import base
+from forecaster.model.fan import fan_of
+from forecaster.model.fixed import FixedModel
+from forecaster.model.gather import gather
+from forecaster.model.modelfile import load_model, model_text, parse_model, save_model
+from forecaster.model.predict import always, predictions, snapshots_at
+from forecaster.model.table import columns_of
+from forecaster.outputs import FilePath
+from forecaster.theory.law import Law
+from forecaster.theory.likelihood import history
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Model:
+    """What `fit` and `load` give, and `serve --model` takes once it is saved. Use each from one thread at a time."""
+
+    def __init__(self, model: base.Model) -> None:
+        self._model = model
+
+    @property
+    def id(self) -> str:
+        """As in the messages."""
+        return self._model.id
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """The fields of a post that it knows."""
+        return self._model.features
+
+    def predict(
+        self,
+        events: Events,
+        age: Durations | None = None,
+        horizons: Durations = ("1h", "6h", "24h"),
+        intervals: Levels = (0.5, 0.8, 0.95),
+        **reading: Unpack[Reading],
+    ) -> Any:
+        """A row for each thread, age and horizon, in the kind of frame that was given. Counts are totals.
+
+        Each thread is forecast from its events up to and including that age; with no age, as of the last event of all.
+        """
+        ages = None if age is None else arguments.several("age", arguments.duration, age)
+        layout = Layout(
+            arguments.several("horizons", arguments.horizon, horizons),
+            arguments.several("intervals", arguments.level, intervals),
+        )
+        table = Table(events, self.features, (), reading)
+        return table.like(columns_of(predictions(always(self._model), table.corpus, layout, ages), layout))
+
+    def forecast(
+        self,
+        horizon: Durations,
+        comments: Iterable[Any] = (),
+        now: Any = None,
+        start: Any = None,
+        features: Mapping[str, object] | None = None,
+    ) -> Law:
+        """The law of the **new** comments within `horizon` of `now`, which defaults to the newest time given.
+
+        The post was made at `start`, by default zero, and the `comments` since: all in seconds or all as dates. A
+        model with a daily rhythm needs the real `start`. `features` are the post's.
+
+        >>> new = load().forecast(["1h", "6h"], comments=[60, 200, 900], now="1h")
+        >>> new.observed, bool(new.mean()[0] < new.mean()[1])
+        (3, True)
+        """
+        comments = list(comments)
+        if len({arguments.is_date(one) for one in (*comments, start, *([] if now is None else [now]))}) > 1:
+            raise InputError("give start, comments and now all as dates, or all as seconds or durations")
+        if unknown := set(features or ()) - set(self.features):
+            raise InputError(f"the model does not know the feature {min(unknown)}")
+        begin = 0.0 if start is None else arguments.moment("start", start)
+        times = [arguments.moment("comments", one) for one in comments]
+        ages, age = history(times, None if now is None else arguments.moment("now", now), begin)
+        one = isinstance(horizon, str) or not isinstance(horizon, Iterable)
+        horizons = [arguments.horizon(each) for each in ([horizon] if one else horizon)]  # type: ignore[union-attr, arg-type]
+        spans = validation.spans("horizon", horizons[0] if one else horizons)
+        if isinstance(self._model, FixedModel):
+            return self._model.process.forecast(spans, ages, age)
+        known = {name: np.asarray(value).tolist() for name, value in (features or {}).items()}
+        corpus = gather([Event("t", begin, "t", other=known), *(Event("t", time) for time in times)], self.features)
+        [(_, moments, _)] = snapshots_at(self._model, corpus, np.zeros(1, int), np.array([age]))
+        return Law(self._model.futures(moments, horizons), spans.shape, len(times))
+
+    def plot(
+        self,
+        events: Events,
+        thread: str | int,
+        age: Duration | None = None,
+        horizon: Duration = "24h",
+        ax: "Axes | None" = None,
+        **reading: Unpack[Reading],
+    ) -> "Axes":
+        """A thread's comments, with the median and the intervals as forecast from that age. It needs matplotlib."""
+        corpus, name = Table(events, self.features, (), reading).corpus, parse_id(np.asarray(thread).tolist(), "thread")
+        if not len(found := np.flatnonzero(corpus.ids == name)):
+            raise InputError(f"there is no thread {name!r} in these events")
+        if (span := arguments.horizon(horizon)) == np.inf:
+            raise InputError("a plot needs a horizon that ends")
+        at = float(corpus.watched[found[0]]) if age is None else arguments.duration(age)
+        return draw(fan_of(self._model, corpus, int(found[0]), at, span), f"Thread {name}", ax)
+
+    def save(self, path: FilePath) -> None:
+        save_model(self._model, path)
+
+    def __repr__(self) -> str:
+        return describe_model(self._model)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_text, (model_text(self._model),)  # the tables are rebuilt
+
+
+def fit(
+    events: Events, max_age: Duration | None = None, features: str | Iterable[str] = (), **reading: Unpack[Reading]
+) -> Model:
+    """Learn a site from its past events. `max_age` says that each thread was watched only to that age."""
+    names, limit = arguments.several("features", str, features), arguments.max_age(max_age)
+    return Model(fit_corpus(Table(events, names, names, reading).corpus.cut(limit)))
+
+
+def load(path: FilePath | None = None) -> Model:
+    """A model file; with no path, the built-in model."""
+    return Model(load_model(path))
+
+
+def _from_text(text: bytes) -> Model:
+    return Model(parse_model(text))

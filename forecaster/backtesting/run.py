@@ -1,0 +1,65 @@
+"""A whole backtest, as the command and the Python function run it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forecaster.alerts.rulefile import Rule
+from forecaster.backtesting.evaluation import evaluate, split
+from forecaster.errors import InputError
+from forecaster.learning.fit import fit
+from forecaster.learning.online.timeline import learn_along
+from forecaster.model.base import Model
+from forecaster.model.corpus import Corpus
+from forecaster.model.modelfile import load_model
+from forecaster.model.predict import always
+
+Results = dict[str, Any]
+
+
+class Tested(NamedTuple):
+    results: Results
+    fits: Sequence[tuple[Model, float]]  # each model, and a time from which it was in use
+    threads: Corpus
+
+
+def run_backtest(
+    corpus: Corpus,
+    names: Sequence[str],
+    model: Model | None,
+    learn: bool,
+    max_age: float,
+    features: Sequence[str],
+    share: float,
+    ages: Sequence[float],
+    horizons: Sequence[float],
+    intervals: Sequence[float],
+    rules: Sequence[Rule],
+    step: Callable[[str], None],
+) -> Tested:
+    """With no `model`, one is fitted on the earlier `share` of the threads, or learned from the built-in one."""
+    if math.inf in horizons:
+        raise InputError("a backtest cannot score the horizon `final`, as no thread is known to have ended")
+    if model and not learn and (unknown := set(features) - set(model.features)):
+        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or leave out --model")
+    corpus = corpus.cut(max_age)
+    train, test = split(corpus, share)
+    if learn:
+        models = learn_along(corpus, model or load_model(), max_age, features, step)
+    else:
+        models = always(model or fit(train, step))
+    step(f"Forecasting {len(test):,} threads.")
+    results, past = evaluate(models, train, test, ages, horizons, intervals, rules)
+    results["data"] = {
+        "names": list(names),
+        "comments": int(np.sum(corpus.sizes)),
+        "first": float(corpus.start[0]),
+        "last": corpus.end,
+        "watched": float(test.watched.max()),
+    }
+    results["method"] = "learned" if learn else "given" if model else "fitted"
+    until = model.provenance.until if model else None
+    results["fitted_past_split"] = until if until is not None and until > results["split_at"] else None
+    return Tested(results, past.fits, test)

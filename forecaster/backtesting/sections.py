@@ -1,0 +1,115 @@
+"""The tables of a backtest, each with the words that explain it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forecaster.backtesting.run import Results
+from forecaster.durations import approximately, format_duration
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    rows: list[list[str]]  # the first is the head
+
+
+def intervals(results: Results) -> Section:
+    levels = [f"in {100 * float(name):g}%" for name in results["cells"][0]["coverage"]]
+    rows = [["from", "horizon", "forecasts", *levels, "above", "below"]]
+    horizons = dict.fromkeys(cell["horizon"] for cell in results["cells"])
+    named = [(_moment(cell), cell) for cell in results["cells"]]
+    for name, cell in [*named, *(("busiest", _busiest(results, horizon)) for horizon in horizons)]:
+        shares = (f"{share:.1%}" for share in (*cell["coverage"].values(), cell["above"], cell["below"]))
+        rows.append([name, format_duration(cell["horizon"]), f"{cell['forecasts']:,}", *shares])
+    text = (
+        "The share of outcomes inside each interval, and above and below the 95% one, for forecasts made from a "
+        "thread's age or at each of its events. The busiest are the twentieth of each row with the highest mean. An "
+        "interval includes both ends, so small counts fall inside more often than its level."
+    )
+    return Section("Intervals", text, rows)
+
+
+def accuracy(results: Results) -> Section:
+    rows = [["from", "horizon", "score", "baseline's score", "gain", "error", "baseline's error"]]
+    for cell in results["cells"]:
+        score, theirs = cell["pinball_log"], cell["baseline"] or {}
+        gain = 1 - score / theirs["pinball_log"] if theirs.get("pinball_log") else None
+        scores = f"{score:.3f}", _shown(theirs.get("pinball_log"), ".3f"), _shown(gain, ".1%")
+        errors = f"{cell['median_error']:.2f}", _shown(theirs.get("median_error"), ".2f")
+        rows.append([_moment(cell), format_duration(cell["horizon"]), *scores, *errors])
+    text = (
+        "The score is the pinball loss on log(1 + new comments) over nine quantiles, and the error is how many "
+        "comments the median is off by. Lower is better. The baseline looks up what followed in earlier threads with "
+        "the same count at the same age."
+    )
+    return Section("Accuracy", text, rows)
+
+
+def ranking(results: Results) -> Section:
+    rows = [["horizon", "rankings", "by forecast", "by last hour", "by count so far"]]
+    for one in results["ranking"]:
+        shares = (f"{one[name]:.1%}" for name in ("forecast", "last_hour", "count_so_far"))
+        rows.append([format_duration(one["horizon"]), str(one["rankings"]), *shares])
+    text = (
+        "At evenly spaced moments, ten threads of up to a week old are picked in each way. Their new comments are "
+        "given as a share of what the best possible ten got."
+    )
+    return Section("Ranking", text if rows[1:] else "There were never more than ten threads to choose from.", rows)
+
+
+def features(results: Results) -> Section:
+    rows = [[one["name"], one["type"], _shown(one["gain"], ".1%")] for one in results["features"]]
+    text = "The gain is how much lower the score is than with that feature unknown."
+    return Section("Features", text, [["feature", "type", "gain"], *rows])
+
+
+def alerts(results: Results) -> Section:
+    rows = [["rule", "target", "threads reaching it", "fired", "late", "precision", "recall", "median lead"]]
+    for rule in results["alerts"]:
+        rows.append([*(str(rule[name]) for name in ("rule", "target", "threads_reaching")), *_quality(rule)])
+    return Section(
+        "Alert rules", "A late alert came once the target was reached, and is neither right nor wrong.", rows
+    )
+
+
+def choice_of_probability(curve: dict[str, Any]) -> Section:
+    rows = [[f"{point['probability']:g}", *_quality(point)] for point in curve["points"]]
+    within = "in the end" if curve["within"] is None else f"within {format_duration(curve['within'])}"
+    text = (
+        f"For the rule {curve['rule']}: at least {curve['at_least']} comments {within}. Precision is the share of "
+        "early alerts that came true, and recall the share of the threads reaching that size which had one. A lower "
+        "probability warns of more threads and sooner, and is wrong more often."
+    )
+    return Section(
+        "Choosing an alert's probability",
+        text,
+        [["probability", "fired", "late", "precision", "recall", "median lead"], *rows],
+    )
+
+
+def _quality(rule: dict[str, Any]) -> list[str]:
+    lead = "-" if rule["median_lead"] is None else approximately(rule["median_lead"])
+    return [
+        str(rule["fired"]),
+        str(rule["late"]),
+        _shown(rule["precision"], ".0%"),
+        _shown(rule["recall"], ".0%"),
+        lead,
+    ]
+
+
+def _moment(cell: dict[str, Any]) -> str:
+    return "event" if cell["age"] is None else format_duration(cell["age"])
+
+
+def _busiest(results: Results, horizon: float) -> dict[str, Any]:
+    """Those of all ages together, each age counting the same."""
+    parts = [cell["busiest"] for cell in results["cells"] if cell["horizon"] == horizon]
+    merged = {name: np.mean([part[name] for part in parts]) for name in ("above", "below")}
+    coverage = {name: np.mean([part["coverage"][name] for part in parts]) for name in parts[0]["coverage"]}
+    return {"horizon": horizon, "forecasts": sum(part["forecasts"] for part in parts), "coverage": coverage, **merged}
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)

@@ -1,0 +1,86 @@
+"""A backtest's results in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from forecaster.backtesting.run import Results
+from forecaster.durations import approximately, format_duration
+
+PROMISED, TOLERABLE = 0.05, 0.10  # outside the 95% interval
+FEW_THREADS = 200
+
+
+def verdict(results: Results) -> list[str]:
+    cells = [cell for cell in results["cells"] if cell["age"] is not None] or results["cells"]
+    outside, busiest = _outside(cells), _outside([cell["busiest"] for cell in cells])
+    lines = [
+        f"The 95% intervals {_judged(*outside)}: {outside[0]:.1%} of outcomes fell outside them.",
+        f"On the busiest threads they {_judged(*busiest)}: {busiest[0]:.1%} fell outside.",
+    ]
+    compared = [cell for cell in cells if cell["baseline"]]
+    if baseline := sum(cell["baseline"]["pinball_log"] for cell in compared):
+        gain = 1 - sum(cell["pinball_log"] for cell in compared) / baseline
+        outcome = f"beat a baseline by {gain:.1%}" if gain >= 0 else f"are {-gain:.1%} worse than a baseline"
+        lines.append(f"The forecasts {outcome}. That baseline knows each thread's count so far.")
+    for ranking in results["ranking"][:1]:
+        lines.append(
+            f"A top 10 for the next {format_duration(ranking['horizon'])} caught {ranking['forecast']:.0%} of the new "
+            f"comments that the best possible one would. "
+            f"Going by the last hour's comments caught {ranking['last_hour']:.0%}."
+        )
+    return lines
+
+
+def about_data(results: Results) -> str:
+    data = results["data"]
+    how = {
+        "fitted": "Model {model} was fitted on the first {train_threads:,}, and tested on",
+        "given": "Model {model} was tested on",
+        "learned": "The learner went through them all, with {fits} fits in use during the test, and was scored on",
+    }[results["method"]].format_map(results)
+    return (
+        f"{', '.join(data['names'])}: {results['train_threads'] + results['test_threads']:,} threads and "
+        f"{data['comments']:,} comments, from {_day(data['first'])} to {_day(data['last'])}. {how} the "
+        f"{results['test_threads']:,} threads posted from {_day(results['split_at'])} on."
+    )
+
+
+def cautions(results: Results) -> Iterator[str]:
+    if (until := results["fitted_past_split"]) is not None:
+        same = math.isclose(until, results["data"]["last"], abs_tol=1)
+        yield (
+            "The model was fitted on the test threads, so these results flatter it."
+            if same
+            else f"The model was fitted on events up to {_day(until)}. If they are this site's, it was fitted on the "
+            "test threads, and these results flatter it."
+        )
+    scored = {cell["horizon"] for cell in results["cells"]}
+    for horizon in dict.fromkeys(cell["horizon"] for cell in results["unscored"]):
+        ages = [cell["age"] for cell in results["unscored"] if cell["horizon"] == horizon]
+        where = f" from age {', '.join(map(format_duration, filter(None, ages)))}" if horizon in scored else ""
+        yield (
+            f"The horizon {format_duration(horizon)} could not be scored{where}: no test thread was watched for "
+            f"longer than {approximately(results['data']['watched'])}."
+        )
+    if results["test_threads"] < FEW_THREADS:
+        yield "With so few test threads, all of these figures are rough."
+
+
+def _outside(cells: Sequence[dict[str, Any]]) -> tuple[float, int]:
+    """The share, and about how many threads it rests on."""
+    counts = [cell["forecasts"] for cell in cells]
+    return sum(cell["forecasts"] * (cell["above"] + cell["below"]) for cell in cells) / sum(counts), max(counts)
+
+
+def _judged(share: float, threads: int) -> str:
+    if share <= PROMISED:
+        return "hold"
+    if share <= min(PROMISED + 2 * math.sqrt(PROMISED * (1 - PROMISED) / threads), TOLERABLE):
+        return "hold, within what chance allows"
+    return "are a little too narrow" if share <= TOLERABLE else "do not hold"
+
+
+def _day(time: float) -> str:
+    return f"{datetime.fromtimestamp(max(time, 0), UTC):%Y-%m-%d}"

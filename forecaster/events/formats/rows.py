@@ -1,0 +1,76 @@
+"""What each format gives for a row, and how named columns become a record."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from forecaster.errors import InputError
+from forecaster.events.decoder import Decoder
+from forecaster.events.event import Event
+from forecaster.events.rejection import Rejected
+from forecaster.events.sources.values import Record
+
+# The line or row's number, the record as it was written, and what it was read as.
+Row = tuple[int, Any, list[Event] | Rejected]
+HINT = "Give other names with --fields or --preset"
+
+
+class NoHeader(InputError):
+    def __init__(self, message: str, first_line: str) -> None:
+        super().__init__(message)
+        self.first_line = first_line
+
+
+def plain(name: str) -> str:
+    """One spelling for Thread ID, threadId and thread_id."""
+    return ("__" * name.startswith("__")) + (re.sub(r"[\W_]", "", name.casefold()) or name.strip())
+
+
+def has_required(header: Iterable[str], decoder: Decoder, nested: bool = False) -> bool:
+    """With `nested`, a column may hold the objects that a path leads into."""
+    names = set(map(plain, header))
+    if nested and not names.isdisjoint(map(plain, decoder.preset.inside)):
+        return True
+    return all(
+        any(plain(path) in names or (nested and plain(path.partition(".")[0]) in names) for path in paths)
+        for paths in decoder.required
+    )
+
+
+def required_names(decoder: Decoder) -> str:
+    return " and ".join(" or ".join(paths[:2]) for paths in decoder.required)
+
+
+def columns(header: Sequence[str], decoder: Decoder) -> dict[str, int]:
+    """The index of each column that is read, under the name that the decoder looks for."""
+    spelt, found = list(map(plain, header)), {}
+    paths = [path.removeprefix("$.") for path in decoder.paths()]
+    for path in dict.fromkeys([*paths, *(path.partition(".")[0] for path in paths), *decoder.preset.inside]):
+        indices = [index for index, name in enumerate(spelt) if name == plain(path)]
+        if len(indices) > 1:
+            indices = [index for index in indices if header[index].strip() == path] or indices
+        if len(indices) > 1:
+            raise InputError(f"columns {indices[0] + 1} and {indices[1] + 1} are both {path}; rename one")
+        if indices and path not in ("$topic", "$file"):
+            found[path] = indices[0]
+    if decoder.carry:
+        found = {name.strip(): index for index, name in enumerate(header) if index not in found.values()} | found
+    return found
+
+
+def typed_columns(header: Sequence[str], decoder: Decoder) -> dict[str, int]:
+    """Of a Parquet file or a data frame."""
+    if not has_required(header, decoder, nested=True):
+        found = ", ".join(header)
+        raise NoHeader(f"the columns {required_names(decoder)} are needed, but there are {found}. {HINT}", found)
+    return columns(header, decoder)
+
+
+def typed_rows(names: Sequence[str], rows: Iterable[Iterable[Any]], decoder: Decoder, context: Record) -> Iterator[Row]:
+    for number, row in enumerate(rows, 1):
+        # Only NaN and NaT differ from themselves.
+        record = {name: value if value == value else None for name, value in zip(names, row, strict=True)}
+        try:
+            yield number, record, decoder.read(record, context)
+        except Rejected as rejection:
+            yield number, record, rejection

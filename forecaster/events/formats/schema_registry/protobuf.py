@@ -1,0 +1,95 @@
+"""One Protobuf message, read with a descriptor from the registry."""
+
+import base64
+from collections.abc import Callable, Collection, Iterator, Mapping
+from importlib import import_module
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf.message import DecodeError
+
+from forecaster.errors import InputError
+from forecaster.events.formats.schema_registry.schemas import Schema
+from forecaster.events.rejection import Rejected
+
+
+def reader(schema: Schema, unset_when_zero: Collection[str]) -> Callable[[bytes], Any]:
+    """Proto3 cannot tell zero from unset. It is taken as zero, except for a parent or a time."""
+    pool = descriptor_pool.DescriptorPool()
+    try:
+        top = _add(pool, "record.proto", schema.text, schema.references)
+    except (ValueError, TypeError, KeyError, DecodeError) as error:
+        raise InputError(f"cannot use a Protobuf schema from the registry, asked for as serialized: {error}") from None
+    file = pool.FindFileByName(top.name)
+    options = {
+        "preserving_proto_field_name": True,
+        "always_print_fields_with_no_presence": True,
+        "descriptor_pool": pool,
+    }
+
+    def read(body: bytes) -> Any:
+        try:
+            rest = iter(body)
+            first, *nested = [_varint(rest) for _ in range(_varint(rest))] or [0]
+            descriptor = file.message_types_by_name[top.message_type[first].name]
+            for index in nested:
+                descriptor = descriptor.nested_types[index]
+            record = json_format.MessageToDict(
+                message_factory.GetMessageClass(descriptor).FromString(bytes(rest)), **options
+            )
+        except (DecodeError, json_format.Error, IndexError, ValueError, TypeError) as error:
+            raise Rejected("bad_encoding", f"the record does not fit its Protobuf schema: {error}") from None
+        for path in unset_when_zero:
+            _drop_zero(record, path)
+        return record
+
+    return read
+
+
+def _add(pool: Any, name: str, text: str, references: Mapping[str, str]) -> Any:
+    file = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text, validate=True))
+    file.name = name
+    imported = list(file.dependency)
+    for needed in imported:
+        try:
+            pool.FindFileByName(needed)
+        except KeyError:
+            if needed.startswith("google/protobuf/") and needed[16:-6].isidentifier():
+                known = import_module(f"google.protobuf.{needed[16:-6]}_pb2").DESCRIPTOR.serialized_pb
+                _add(pool, needed, base64.b64encode(known).decode(), references)
+            elif needed in references:
+                _add(pool, needed, references[needed], references)
+            else:  # one of the registry's own, as for decimals; fields of its types are read as bytes
+                file.dependency.remove(needed)
+                file.ClearField("public_dependency")
+    if len(file.dependency) < len(imported):
+        _foreign_as_bytes(file.message_type)
+    pool.Add(file)
+    return file
+
+
+def _foreign_as_bytes(messages: Any) -> None:
+    for message in messages:
+        for field in message.field:
+            if field.type_name.lstrip(".").startswith(("confluent.", "google.type.")):
+                field.ClearField("type_name")
+                field.type = field.TYPE_BYTES
+        _foreign_as_bytes(message.nested_type)
+
+
+def _varint(data: Iterator[int]) -> int:
+    """Zigzag, and not negative."""
+    value = 0
+    for shift, byte in zip(range(0, 35, 7), data, strict=False):
+        value |= (byte & 0x7F) << shift
+        if byte < 0x80 and not value & 1:
+            return value >> 1
+    raise ValueError("the path to its message type is damaged")
+
+
+def _drop_zero(record: Any, path: str) -> None:
+    *outer, last = path.split(".")
+    for name in outer:
+        record = record.get(name) if type(record) is dict else None
+    if type(record) is dict and record.get(last) in (0, "0"):
+        record[last] = None

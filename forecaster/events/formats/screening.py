@@ -1,0 +1,73 @@
+"""From the rows of files or frames to events, with an account of every row that gives none."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from forecaster.errors import InputError
+from forecaster.events.decoder import Decoder
+from forecaster.events.event import CONNECTS, FIELDS, Event
+from forecaster.events.formats.rows import HINT, Row
+from forecaster.events.formats.strays import Placed, without_strays
+from forecaster.events.parents import with_threads
+from forecaster.events.rejection import Rejected
+
+log = logging.getLogger(__name__)
+
+MOST_BAD_IN_A_ROW = 50_000
+
+
+def screened(inputs: Iterable[tuple[str, Iterable[Row]]], decoder: Decoder, skip_bad_rows: bool) -> Iterator[Event]:
+    """`inputs` are names, each with its rows."""
+    lost: list[Placed] = []
+    events = _events(inputs, decoder, skip_bad_rows)
+    yield from without_strays(with_threads(events, lost) if decoder.preset.follow_parents else events, time.time())
+    if lost:
+        (name, line), event = min(lost, key=lambda entry: entry[0])
+        log.warning(
+            "%d comments are left out, as their parents lead to no post; the first is in %s, line %d, with parent %r",
+            *(len(lost), name, line, event.parent_id),
+        )
+
+
+def _events(inputs: Iterable[tuple[str, Iterable[Row]]], decoder: Decoder, skip_bad_rows: bool) -> Iterator[Placed]:
+    unseen = decoder.fields.keys() & FIELDS
+    bad: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    used = skipped = bad_in_a_row = 0
+    for name, rows in inputs:
+        line = None
+        try:
+            for line, _, events in rows:
+                if isinstance(events, Rejected):
+                    cause = f"line {line}: {events}{f'. {HINT}' * (events.reason == 'missing_field')}"
+                    if not skip_bad_rows:
+                        raise InputError(cause)
+                    if (bad_in_a_row := bad_in_a_row + 1) > MOST_BAD_IN_A_ROW:
+                        raise InputError(f"{MOST_BAD_IN_A_ROW} rows in a row are unreadable, up to {cause}")
+                    bad[events.reason] += 1
+                    examples.setdefault(events.reason, f"{name}: {cause}")
+                    continue
+                bad_in_a_row, counts = 0, False
+                for event in events:
+                    counts |= event.role != CONNECTS
+                    if unseen:
+                        unseen = {field for field in unseen if getattr(event, field) is None}
+                    yield (name, line), event
+                used, skipped = used + counts, skipped + (not counts)
+            if line is None:
+                raise InputError("there is a header but no events")
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    if not used:
+        cause = f"the first bad one is {next(iter(examples.values()))}" if bad else "see `forecaster inspect`"
+        raise InputError(f"none of the {skipped + bad.total()} rows is a post or a comment; {cause}")
+    # A misspelt name for an optional field would otherwise pass as a field left out.
+    if unseen:
+        field = min(unseen)
+        raise InputError(f"no event has a value for {field}={decoder.fields[field]}; correct or drop it in --fields")
+    if skipped:
+        log.warning("%d of %d records are skipped as no new post or comment", skipped, used + skipped + bad.total())
+    for reason, count in bad.most_common():
+        log.warning("%d bad rows are skipped as %s; the first is %s", count, reason, examples[reason])

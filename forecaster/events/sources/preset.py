@@ -1,0 +1,120 @@
+"""Reading the description of a site's records, whether built in or the user's own."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from forecaster.errors import InputError
+from forecaster.events.event import FIELDS
+from forecaster.events.sources.values import Test, Value, at_path, parse_test, parse_value
+from forecaster.toml_files import read_toml
+
+_FOLDER = Path(__file__).parent
+BUILT_IN = ("reddit", "hackernews", "bluesky", "mastodon", "discourse", "github", "debezium")
+KINDS = ("close", "skip", "post", "comment")  # in the order in which a record is tried
+_TYPE_NAMES = {list: "a list of names", str: "text", bool: "true or false"}
+_SETTINGS: dict[str, type] = {
+    **dict.fromkeys(("inside", "each", "features"), list),
+    **dict.fromkeys(("post_prefix", "comment_prefix"), str),
+    **dict.fromkeys(("follow_parents", "null_parent_is_post"), bool),
+}
+
+
+class Rule(NamedTuple):
+    when: Mapping[str, Test]  # by one of our fields, or by a path
+    fields: Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The default reads our own events."""
+
+    fields: Mapping[str, Value] = field(default_factory=lambda: {name: at_path(name) for name in FIELDS})
+    rules: Mapping[str, tuple[Rule, ...]] = field(default_factory=lambda: dict.fromkeys(KINDS, ()))
+    inside: tuple[str, ...] = ()
+    each: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    post_prefix: str = ""
+    comment_prefix: str = ""
+    follow_parents: bool = False
+    null_parent_is_post: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """Of all the fields that it gives."""
+        in_rules = (name for rules in self.rules.values() for rule in rules for name in rule.fields)
+        return list(dict.fromkeys([*self.fields, *in_rules]))
+
+    def with_fields(self, paths: Mapping[str, str]) -> "Preset":
+        """These win over the preset's own, except for the id by which a post or a closing names its thread."""
+
+        def cleared(kind: str, rule: Rule) -> Rule:
+            mine = paths.keys() - ({"thread_id"} if kind != "comment" else set())
+            return rule._replace(fields={name: value for name, value in rule.fields.items() if name not in mine})
+
+        rules = {kind: tuple(cleared(kind, rule) for rule in some) for kind, some in self.rules.items()}
+        return replace(self, fields={**self.fields, **{name: at_path(paths[name]) for name in paths}}, rules=rules)
+
+    def with_posts_from(self, sources: list[str]) -> "Preset":
+        """For posts that have tables, topics or files of their own, and so are numbered apart from comments."""
+        test = parse_test(list(map(os.path.basename, sources)))
+        added = tuple(Rule({path: test}, {}) for path in ("$topic", "$file", "$.source.table", "__table"))
+        rules = {**self.rules, "post": (*added, *self.rules["post"])}
+        return replace(self, rules=rules, comment_prefix=self.comment_prefix or "comment:", null_parent_is_post=True)
+
+    def following_parents(self) -> "Preset":
+        """With no rule for posts, they are the records with no parent."""
+        absent = parse_test({"present": False})
+        posts = self.rules["post"] or (Rule({"parent_id": absent, "thread_id": absent}, {}),)
+        return replace(self, follow_parents=True, rules={**self.rules, "post": posts})
+
+
+def load_preset(name: str | os.PathLike[str] | None) -> Preset:
+    if name is None:
+        return Preset()
+    if name not in BUILT_IN and not os.path.exists(name):
+        raise InputError(f"there is no preset {str(name)!r}; give a TOML file, or one of {', '.join(BUILT_IN)}")
+    content = read_toml(_FOLDER / f"{name}.toml" if name in BUILT_IN else Path(name), "the preset")
+    try:
+        preset = _parse(content)
+    except InputError as error:
+        raise InputError(f"preset {name}: {error}") from None
+    return preset.following_parents() if preset.follow_parents else preset
+
+
+def _parse(content: dict[str, Any]) -> Preset:
+    if unknown := content.keys() - {"extends", "fields", *KINDS, *_SETTINGS}:
+        known = ", ".join([*_SETTINGS, "extends", "[fields]", *(f"[[{kind}]]" for kind in KINDS)])
+        raise InputError(f"{min(unknown)!r} is unknown; a preset may have {known}")
+    if content.get("extends") not in (None, *BUILT_IN):
+        raise InputError(f"it can extend only {', '.join(BUILT_IN)}")
+    base, settings = load_preset(content.get("extends")), dict[str, Any]()
+    for name in _SETTINGS.keys() & content.keys():
+        value, wanted = content[name], _SETTINGS[name]
+        if type(value) is not wanted or (type(value) is list and not all(type(item) is str for item in value)):
+            raise InputError(f"{name} must be {_TYPE_NAMES[wanted]}")
+        settings[name] = tuple(value) if type(value) is list else value
+    rules = {}
+    for kind in KINDS:
+        if not isinstance(tables := content.get(kind, []), list):
+            raise InputError(f"write [[{kind}]], with two brackets")
+        rules[kind] = (*map(_rule, tables), *base.rules[kind])
+    return replace(base, fields={**base.fields, **_values(content.get("fields", {}))}, rules=rules, **settings)
+
+
+def _rule(table: Any) -> Rule:
+    when = _table(table).get("when", {})
+    tests = {path: parse_test(spec) for path, spec in _table(when).items()}
+    return Rule(tests, _values({name: spec for name, spec in table.items() if name != "when"}))
+
+
+def _values(table: Any) -> dict[str, Value]:
+    return {name: parse_value(spec) for name, spec in _table(table).items()}
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError("fields, each rule and its `when` must be tables")
+    return value

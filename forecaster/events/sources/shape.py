@@ -1,0 +1,181 @@
+"""Applying a preset to a record."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from forecaster.events.event import CLOSED_TS, CLOSES, CONNECTS, FIELDS, Event
+from forecaster.events.formats.json_records import parse_record
+from forecaster.events.ids import parse_id
+from forecaster.events.rejection import Rejected
+from forecaster.events.sources.preset import Preset, Rule
+from forecaster.events.sources.values import Record, Test, Value, follow, is_empty, parse_value
+from forecaster.events.times import parse_time
+
+LONGEST_CARRIED = 1000  # characters; a post's body is no feature
+_ABSENT = object()
+Fields = Mapping[str, Value]
+
+
+class Shape:
+    """A post keeps the fields named in `kept`. With `carry` it keeps all its others too, short of long text."""
+
+    def __init__(self, preset: Preset, date_order: str | None, carry: bool) -> None:
+        self.preset, self.carry, self._date_order = preset, carry, date_order
+        self.kept: Sequence[str] = ()
+        self._rules = {kind: list(map(self._prepared, rules)) for kind, rules in preset.rules.items()}
+        # Most streams need no more than looking up five names.
+        plain = preset == Preset(fields=preset.fields)
+        values = [preset.fields[name] for name in FIELDS]
+        self._names = [one.text for one in values] if plain and all(map(_is_a_name, values)) else None
+
+    @property
+    def values(self) -> list[tuple[str, Value]]:
+        """All that it may look at, each with the name of our field, or with none if it is only tested."""
+        rules = [rule for some in self._rules.values() for rule in some]
+        named = [pair for fields in (self.preset.fields, *(fields for _, fields in rules)) for pair in fields.items()]
+        return [*named, *(("", value) for tests, _ in rules for value, _ in tests)]
+
+    def events(self, record: dict[str, Any], context: Record) -> list[Event]:
+        """None, if it is to be skipped. `context` holds the paths that say where the record came from."""
+        if self._names:
+            thread, ts, own, parent, thread_ts = map(record.get, self._names)
+            if type(thread) is str and thread.isalnum() and len(thread) < 64 and ts is not None:
+                event = self._event(thread, ts, own, parent, thread_ts, self.preset.fields)
+                return [self._with_other(event, record, record, self.preset.fields) if event[2] == thread else event]
+        view, innermost = {**record, **context, "$": record}, record
+        for path in self.preset.inside:
+            inner = view.get(path)
+            if type(inner) is str and inner.startswith("{"):
+                inner = parse_record(inner.encode(errors="surrogatepass"))
+            if type(inner) is dict:
+                view, innermost = view | inner, inner
+        events = list(self._of_one(view, innermost))
+        for path in self.preset.each:
+            items = follow(view, path)
+            for item in items if type(items) is list else ():
+                events += self._of_one(view | item, item) if type(item) is dict else ()
+        return events
+
+    def _of_one(self, view: Record, innermost: Record) -> Iterator[Event]:
+        if self._matching("skip", view) is not None:
+            if self.preset.follow_parents:
+                yield from self._connection(view)
+        elif (fields := self._matching("post", view)) is not None:
+            thread = self._own_thread(view, fields)
+            post = self._event(thread, fields["ts"].get(view), thread, None, None, fields)
+            yield self._with_other(post, view, innermost, fields)
+        elif view.get(CLOSED_TS) is not None and is_empty(self.preset.fields["ts"].get(view)):
+            yield self._closing(view, {**self.preset.fields, "ts": parse_value(CLOSED_TS)})
+        elif (fields := self._matching("comment", view) if self._rules["comment"] else self.preset.fields) is not None:
+            event = self._comment(view, fields)
+            yield self._with_other(event, view, innermost, fields) if event.event_id == event.thread_id else event
+        if (fields := self._matching("close", view)) is not None:
+            yield self._closing(view, fields)
+
+    def _comment(self, view: Record, fields: Fields) -> Event:
+        """Or a post, where only its id tells it from one."""
+        preset = self.preset
+        thread, own, parent = (_id(view, fields[name]) for name in ("thread_id", "event_id", "parent_id"))
+        thread = self._post_id(thread)
+        if thread is None and not (preset.follow_parents and parent):
+            raise _missing(fields["thread_id"])
+        if parent is None and preset.null_parent_is_post:
+            has_column = any(follow(view, path, _ABSENT) is not _ABSENT for path in fields["parent_id"].paths)
+            parent = thread if has_column else None
+        else:
+            parent = self._parent_id(parent, thread)
+        ts, thread_ts = fields["ts"].get(view), fields["thread_ts"].get(view)
+        return self._event(thread or "", ts, self._comment_id(own), parent, thread_ts, fields)
+
+    def _closing(self, view: Record, fields: Fields) -> Event:
+        event = self._event(self._own_thread(view, fields), fields["ts"].get(view), None, None, None, fields)
+        return event._replace(role=CLOSES)
+
+    def _connection(self, view: Record) -> Iterator[Event]:
+        """A skipped record still joins its replies to its thread. One with no parent is a thread to them."""
+        try:
+            thread, own, parent = (
+                _id(view, self.preset.fields[name]) for name in ("thread_id", "event_id", "parent_id")
+            )
+        except Rejected:
+            return
+        if own and (thread or parent):
+            thread = self._post_id(thread)
+            yield Event(thread or "", 0.0, self._comment_id(own), self._parent_id(parent, thread), role=CONNECTS)
+        elif own := self._post_id(own):
+            yield Event(own, 0.0, own, role=CONNECTS)
+
+    def _event(self, thread: str, ts: object, own: object, parent: object, thread_ts: object, fields: Fields) -> Event:
+        own, parent = parse_id(own, fields["event_id"].text), parse_id(parent, fields["parent_id"].text)
+        if (ts := parse_time(ts, fields["ts"].text, self._date_order)) is None:
+            raise _missing(fields["ts"])
+        if thread_ts is not None:
+            thread_ts = parse_time(thread_ts, fields["thread_ts"].text, self._date_order)
+        # Skips the named tuple's constructor, which is written in Python and costs a tenth of a decode.
+        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts, None, 0))
+
+    def _with_other(self, post: Event, view: Record, innermost: Record, fields: Fields) -> Event:
+        other: dict[str, object] = {}
+        if self.carry:
+            taken = {*FIELDS, *(fields[name].text for name in FIELDS)}
+            other = {name: value for name, value in innermost.items() if name not in taken and name != "payload"}
+            other |= {name: _optional(view, value) for name, value in fields.items() if name not in FIELDS}
+            other = {name: value for name, value in other.items() if len(str(value)) <= LONGEST_CARRIED}
+        for name in self.kept:
+            other[name] = _optional(view, fields[name]) if name in fields else follow(view, name)
+        other = {name: value for name, value in other.items() if not is_empty(value)}
+        return post._replace(other=other) if other else post
+
+    def _own_thread(self, view: Record, fields: Fields) -> str:
+        """Of a post or a closing, whose own id will do."""
+        thread = self._post_id(_id(view, fields["thread_id"]) or _id(view, fields["event_id"]))
+        if thread is None:
+            raise _missing(fields["thread_id" if fields["event_id"].text == "event_id" else "event_id"])
+        return thread
+
+    def _post_id(self, name: str | None) -> str | None:
+        return name and parse_id(name.removeprefix(self.preset.post_prefix), "the post's id")
+
+    def _comment_id(self, name: str | None) -> str | None:
+        prefix = self.preset.comment_prefix
+        return name and (name if name.startswith(prefix) else parse_id(prefix + name, "the comment's id"))
+
+    def _parent_id(self, name: str | None, thread: str | None) -> str | None:
+        prefix = self.preset.post_prefix
+        if name and prefix and (name == thread or name.startswith(prefix)):
+            return self._post_id(name)
+        return self._comment_id(name)
+
+    def _matching(self, kind: str, view: Record) -> Fields | None:
+        for tests, fields in self._rules[kind]:
+            for value, test in tests:
+                if not test(value.get(view)):
+                    break
+            else:
+                return fields
+        return None
+
+    def _prepared(self, rule: Rule) -> tuple[list[tuple[Value, Test]], Fields]:
+        ours = {name: self.preset.fields[name] for name in FIELDS}
+        tests = [(ours.get(name) or parse_value(name), test) for name, test in rule.when.items()]
+        return tests, {**self.preset.fields, **rule.fields}
+
+
+def _is_a_name(value: Value) -> bool:
+    return value.paths == (value.text,) and "." not in value.text and not value.text.startswith("$")
+
+
+def _id(view: Record, value: Value) -> str | None:
+    return parse_id(value.get(view), value.text)
+
+
+def _optional(view: Record, value: Value) -> object:
+    """A malformed feature never loses its event."""
+    try:
+        return value.get(view)
+    except Rejected:
+        return None
+
+
+def _missing(value: Value) -> Rejected:
+    return Rejected("missing_field", f"{value.text} is missing or empty")

@@ -1,0 +1,56 @@
+"""Forecasts as columns, with one row for each thread, age and horizon."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecaster.messages import Layout
+from forecaster.model.predict import Predicted
+
+Columns = dict[str, NDArray[Any]]
+# What a spreadsheet would run, or would take for its own mark of text. A negative number is harmless.
+_FORMULA = re.compile(r"(?!-[0-9]+\Z)(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])")
+_ROWS_AT_ONCE = 10_000
+
+
+def columns_of(batches: Iterable[Predicted], layout: Layout) -> Columns:
+    """Counts are totals. They are integers, unless one in the column is unbounded."""
+    every = list(batches)
+    order = np.argsort(np.concatenate([batch.rows for batch in every]))
+    headings = [heading for batch in every for heading in batch.headings]
+    mean, p_no_new, quantiles = (
+        np.concatenate(part)[order] for part in zip(*(one.numbers for one in every), strict=True)
+    )
+    ids = np.array([heading.thread_id for heading in headings], object)[order]
+    ages, observed = np.array([one.age for one in headings])[order], np.array([one.observed for one in headings])[order]
+
+    def totals(place: int) -> NDArray[Any]:
+        counts: NDArray[Any] = (quantiles[:, :, place] + observed[:, None]).ravel()
+        return counts.astype(np.int64) if np.isfinite(counts).all() else counts
+
+    columns = {"thread_id": ids, "age": ages, "observed": observed}
+    columns = {name: values.repeat(len(layout.horizons)) for name, values in columns.items()}
+    columns["horizon"] = np.tile(layout.horizons, len(ids))
+    columns |= {"mean": (mean + observed[:, None]).ravel().round(9), "median": totals(layout.median)}
+    for level, low, high in layout.intervals:
+        columns |= {f"lower_{100 * float(level):g}": totals(low), f"upper_{100 * float(level):g}": totals(high)}
+    return columns | {"p_no_new": p_no_new.ravel()}
+
+
+def as_csv(columns: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:
+    """An id that a spreadsheet would take for a formula gets an apostrophe in front."""
+    yield _lines([list(columns)])
+    for first in range(0, len(columns["thread_id"]), _ROWS_AT_ONCE):
+        ids, *rest = (values[first : first + _ROWS_AT_ONCE].tolist() for values in columns.values())
+        yield _lines(zip([f"'{name}" if _FORMULA.match(name) else name for name in ids], *rest, strict=True))
+
+
+def _lines(rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()

@@ -1,0 +1,122 @@
+import io
+import json
+import pickle
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from matplotlib.figure import Figure
+
+import forecaster
+from forecaster.cli import main
+from forecaster.model.simulate import simulate
+from forecaster.theory import Hawkes
+from tests.rig import T0
+
+
+@pytest.fixture(scope="module")
+def frame(model):
+    """Integer ids, parents as floats with gaps, and times in a zone."""
+    events, numbers = simulate(model, 90, 3, 5 * 86400, 86400), {}
+    table = pd.DataFrame([event[:4] for event in events], columns=["thread_id", "ts", "event_id", "parent_id"])
+    for column in ("thread_id", "event_id", "parent_id"):
+        table[column] = table[column].map(lambda name: numbers.setdefault(name, len(numbers)), na_action="ignore")
+    table["ts"] = pd.to_datetime(table.ts.round(), unit="s", utc=True).dt.tz_convert("America/New_York")
+    return table.assign(author=table.thread_id % 7)
+
+
+@pytest.fixture
+def path(frame, tmp_path):
+    frame.to_csv(tmp_path / "events.csv", index=False)
+    return tmp_path / "events.csv"
+
+
+def test_predict_gives_what_the_command_does_in_the_kind_of_frame_that_it_was_given(frame, path, capsys):
+    main(["predict", str(path), "--age", "1h30m", "--horizons", "6h,final", "--intervals", "95%", "--format", "csv"])
+    printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert list(printed) == [
+        "thread_id",
+        "age",
+        "observed",
+        "horizon",
+        "mean",
+        "median",
+        "lower_95",
+        "upper_95",
+        "p_no_new",
+    ]
+    model, options = forecaster.load(), {"horizons": [timedelta(hours=6), "final"], "intervals": 0.95}
+    pd.testing.assert_frame_equal(model.predict(frame, age=pd.Timedelta(minutes=90), **options), printed)
+    pd.testing.assert_frame_equal(model.predict(frame.convert_dtypes(), age=5400, **options), printed)
+    polars = model.predict(pl.from_pandas(frame).lazy(), age=np.timedelta64(90, "m"), **options)
+    pd.testing.assert_frame_equal(polars.to_pandas(), printed)
+    assert model.predict(path, age="90m", **options)["mean"].tolist() == pytest.approx(printed["mean"].tolist())
+
+
+def test_fit_matches_the_command_and_survives_saving_and_pickling(frame, path, tmp_path):
+    model = forecaster.fit(frame.rename(columns={"ts": "made"}), "24h", ["author"], fields={"ts": "made"})
+    main(["fit", str(path), "--max-age", "1d", "--features", "author", "--out", str(tmp_path / "command.json")])
+    model.save(tmp_path / "saved.json")
+    assert (tmp_path / "saved.json").read_bytes() == (tmp_path / "command.json").read_bytes()
+    assert forecaster.load(tmp_path / "saved.json").id == pickle.loads(pickle.dumps(model)).id == model.id
+    assert all(word in model._repr_html_() for word in (model.id, "90 threads", "author"))
+    with pytest.raises(forecaster.InputError, match="does not know the feature board"):
+        model.forecast("1h", features={"author": 3, "board": "b"})
+
+
+def test_forecast_is_predicts_law_less_what_was_seen_and_takes_dates():
+    model, start = forecaster.load(), datetime.fromtimestamp(T0, UTC)
+    times = [start + timedelta(seconds=age) for age in (60, 200, 900)]
+    new = model.forecast("6h", comments=pd.Series(times), now=start + timedelta(hours=1), start=start)
+    events = pd.DataFrame({"thread_id": "t", "event_id": ["t", 1, 2, 3], "ts": [start, *times]})
+    [row] = model.predict(events, age="1h", horizons="6h").to_dict("records")
+    assert (new.mean() + 3, new.p_no_new()) == pytest.approx((row["mean"], row["p_no_new"]))
+    assert [end + 3 for end in new.interval(0.8)] == [row["lower_80"], row["upper_80"]]
+    assert new.pgf(0.5) == pytest.approx(np.mean(0.5 ** new.rvs(4000, random_state=0)), abs=0.02)
+    with pytest.raises(forecaster.InputError, match="all as dates"):
+        model.forecast("6h", comments=times)
+
+
+def test_fixed_parameters_forecast_as_the_theory_does(fixed_model):
+    theory = Hawkes.from_spec(json.loads(fixed_model.read_text())).forecast([3600, 86400], [60, 200], 900)
+    assert forecaster.load(fixed_model).forecast(["1h", "1d"], [60, 200], "15m").mean() == pytest.approx(theory.mean())
+
+
+def test_plot_shows_the_thread_and_a_fan_that_ends_on_the_forecast(frame):
+    model, thread = forecaster.load(), frame.thread_id.mode()[0]
+    axes = model.plot(frame, thread, age="1h", horizon="6h", ax=Figure().subplots())
+    row = model.predict(frame, "1h", "6h").set_index("thread_id").loc[thread]
+    assert axes.lines[1].get_xydata()[[0, -1]].tolist() == [[1, row.observed], [7, row["median"]]]
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == row.upper_95
+
+
+def test_backtest_matches_the_command_and_shows_its_verdict(frame, path, tmp_path, capsys):
+    result = forecaster.backtest(pl.from_pandas(frame), max_age="24h", model="default")
+    main(["backtest", str(path), "--max-age", "24h", "--model", "default", "--json"])
+    printed = json.loads(capsys.readouterr().out)
+    assert result.results["cells"] == printed["cells"]
+    assert repr(result).startswith("The 95% intervals")
+    assert result._repr_html_().startswith('<ul class="verdict"><li>The 95% intervals')
+    result.save(tmp_path / "report.html")
+    assert "Precision against recall" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        (pd.DataFrame({"id": [1], "when": [2]}), "thread_id and ts are needed, but there are id, when"),
+        (pd.DataFrame({"thread_id": [1, 1], "ts": [pd.Timestamp(2024, 1, 1), pd.NaT]}), "line 2: ts is missing"),
+        (pl.DataFrame({"thread_id": [], "ts": []}), "no events"),
+        ([{"thread_id": 1, "ts": 2}], "must be a pandas or Polars frame, or paths"),
+    ],
+)
+def test_bad_events_are_explained(events, cause):
+    with pytest.raises(forecaster.InputError, match=cause):
+        forecaster.load().predict(events)
+
+
+def test_neither_kind_of_frame_is_needed(path, monkeypatch):
+    monkeypatch.setattr("forecaster.api.data_frames.find_spec", lambda name: None)
+    assert len(forecaster.load().predict([path], horizons="1h")["mean"]) == 90
