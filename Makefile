@@ -14,7 +14,8 @@ test: .venv/with-test
 	$(BIN)/python -m forecaster.stream.warmup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
 
-# Needs Java 17 and Maven, which fetches Apache Kafka. `make test-kafka KAFKA=4.0.0` takes another version.
+# Needs PostgreSQL, Java 17 and Maven, which fetches Apache Kafka.
+# `make test-kafka KAFKA=4.0.0` takes another version.
 test-kafka: .venv/with-test
 	$(BIN)/python -m forecaster.stream.warmup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.apache_kafka.cluster $(BIN)/pytest -q -n 3 --dist loadfile \

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.service import servers
+from benchmarks.harness import servers
 from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.durations import format_duration
 from forecaster.events import Decoder, read_events

@@ -1,33 +1,28 @@
-"""`serve` beside a bare relay, in one run: python -m benchmarks.service [throughput] [latency] [scale] [start]
+"""`serve` on simulated threads: python -m benchmarks.service [throughput] [latency] [scale] [start]
 
-Every measurement gets a new broker and a new Valkey, on this machine. `serve` has its defaults: the built-in model,
+Every measurement gets a new Tansu and a new Valkey, on this machine. `serve` has its defaults: the built-in model,
 three horizons, three intervals, two rankings per horizon, ticks and live scoring.
 """
 
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 from kafka import TopicPartition
 
+from benchmarks.harness import PARTITIONS, WARM, drain, relay, serve, servers, show, timed
 from forecaster.events import Event
-from forecaster.messages import Layout
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
-from forecaster.model.predict import always, predict
 from forecaster.model.simulate import simulate
-from forecaster.stream.embedded import kafka_server, redis_server
 from forecaster.stream.kafka.producer import partition_for
-from tests.rig import T0, Rig, run, thread, until, write_events
+from tests.rig import T0, run, thread, until, write_events
 
-EVENTS, WARM, ROUNDS, PARTITIONS = 60_000, 10_000, 3, 4
+EVENTS, ROUNDS = 60_000, 3
 
 
 def ordinary():
@@ -42,77 +37,21 @@ def busy():
     return posts + [Event(name, T0 + index / 10, f"c{index}", name) for index, name in enumerate(names)]
 
 
-def message_size():
-    corpus = gather(simulate(load_model(), 100, 0, 3600, 3600))
-    messages = predict(always(load_model()), corpus, Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95]), None)
-    return round(statistics.mean(map(len, messages))) + len(',"sequence":12345,"retired":false')
-
-
-@contextmanager
-def servers():
-    with ExitStack() as stack:
-        kafka, redis = stack.enter_context(kafka_server()), stack.enter_context(redis_server())
-        yield stack.enter_context(closing(Rig(kafka.address, f"redis://{redis.address}", PARTITIONS)))
-
-
-@contextmanager
-def relay(rig):
-    """Gives a function that says how many events are done."""
-    command = [sys.executable, "-m", "benchmarks.relay", rig.brokers, rig.input, rig.output, str(message_size())]
-    done = [0]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        threading.Thread(target=lambda: done.extend(map(int, process.stdout)), daemon=True).start()
-        try:
-            yield lambda: done[-1]
-        finally:
-            process.kill()
-
-
-@contextmanager
-def serve(rig, *options):
-    rig.process(*options)
-    yield rig.offset
-
-
-def rate(done, first, last):
-    """Events a second, from the moment that `first` are done."""
-    until(lambda: done() >= first, 600)
-    began, before = time.perf_counter(), done()
-    until(lambda: done() >= last, 600)
-    return (last - before) / (time.perf_counter() - began)
-
-
-def drain(events, consumer, *options):
-    """Events read and messages published, each per second."""
-    with servers() as rig:
-        for first in range(0, len(events), 2000):
-            rig.send(events[first : first + 2000])
-        with consumer(rig, *options) as done:
-            speed = rate(done, WARM, len(events))
-            if consumer is relay:
-                return speed, speed
-            [worker] = rig.workers
-            return speed, speed * worker.metric("forecasts_total") / worker.metric("events_total")
-
-
 def throughput():
     for name, events, options in (
-        ("each event", ordinary(), ()),
+        ("heavy threads", ordinary(), ()),
         ("--conflate, busy threads", busy(), ("--conflate",)),
     ):
-        rounds = np.array([(drain(events, relay), drain(events, serve, *options)) for _ in range(ROUNDS)])
-        for column, unit in enumerate(["events"] if options else ["events", "forecasts, ticks included"]):
-            limit, ours = rounds[:, :, column].T
-            print(
-                f"{name}: relay {np.median(limit):.0f}/s, serve {np.median(ours):.0f}/s {unit}; ratios",
-                np.sort(ours / limit).round(2),
-            )
+        rounds = [(drain(servers, events, relay), drain(servers, events, serve, *options)) for _ in range(ROUNDS)]
+        limits, ours = zip(*rounds, strict=True)
+        show("relay", limits, limits)
+        show(name, ours, limits)
 
 
 def delays(events, per_second, consumer):
     """From handing an event to the producer until a consumer has its output."""
     sent, arrived = {}, {}
-    with servers() as rig, consumer(rig) as done:
+    with servers() as rig, consumer(rig) as (_, done, _):
         reader = rig.broker.client("consumer", fetch_max_wait_ms=100)
         reader.assign([TopicPartition(rig.output, 0)])
         reader.seek(TopicPartition(rig.output, 0), 0)
@@ -142,7 +81,7 @@ def delays(events, per_second, consumer):
 
 def latency():
     events = ordinary()
-    quarter = drain(events, serve)[0] / 4
+    quarter = drain(servers, events, serve).events / 4
     # The stream's clock runs at real time, as it does live.
     events = events[:WARM] + [
         event._replace(ts=events[WARM].ts + index / quarter) for index, event in enumerate(events[WARM : WARM + 25_000])
@@ -174,8 +113,8 @@ def at_scale(live):
         picks = np.random.default_rng(0).integers(live, size=EVENTS).tolist()
         for first in range(0, EVENTS, 2000):
             rig.send(Event(names[picks[i]], T0 + 600 + i / 100, f"n{i}") for i in range(first, first + 2000))
-        worker = rig.process("--first-tick", "1d")
-        speed = rate(rig.offset, WARM, EVENTS + 9)
+        with serve(rig, "--first-tick", "1d") as running:
+            speed, worker = timed(rig, running, EVENTS + 9).events, rig.workers[-1]
         assert worker.metric("live_threads") > live / 2
         memory = next(one.value for one in worker.samples() if one.name == "process_resident_memory_bytes")
     print(f"{live:,} live threads: {speed:.0f} events/s, worker {memory / 1e6:.0f} MB, Redis {each:.0f} bytes a thread")

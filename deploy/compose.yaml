@@ -46,6 +46,7 @@ services:
       FORECASTER_REDIS: redis://redis:6379
       FORECASTER_ALERTS: /etc/forecaster/alerts.toml
       FORECASTER_MAX_ALERT_AGE: 1h
+      FORECASTER_MIN_CHANGE: 35%
       FORECASTER_LEARN: "false"  # the learner below does it
     volumes: ["./alerts.toml:/etc/forecaster/alerts.toml:ro"]
     depends_on:

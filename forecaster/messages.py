@@ -9,8 +9,12 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from forecaster.compiled import compiled
+
 SCHEMA = 1
 _Array = NDArray[np.float64]
+_Bytes = NDArray[np.uint8]
+_NEWLINE, _GAP = b"\n?"
 _STREAMED = {False: b',"sequence":%d,"retired":false', True: b',"sequence":%d,"retired":true'}
 
 
@@ -47,47 +51,68 @@ class Layout:
     ) -> list[bytes]:
         """One JSON object per heading, from forecasts of new comments. What is unbounded is written as null.
 
-        Printing numbers by the column into a template is several times faster than building a dict per message.
+        Printing numbers by the column into a template is many times faster than building a dict per message.
         """
         ids, as_of, age, observed, triggers, posted, closed, sequences, retired = zip(*headings, strict=True)
         seen = np.array(observed)
-        columns: list[Iterable[object]] = [
-            list(map(orjson.dumps, ids)),
-            numerals(np.array(as_of)),
-            numerals(np.array(age)),
-            observed,
-            map(str.encode, triggers),
-            [b"post" if known else b"inferred" for known in posted],
-            [model.encode()] * len(ids),
+        columns = [
+            b"\n".join(map(orjson.dumps, ids)),
+            _numerals(np.array([as_of, age], float)),
+            _numerals(seen),
+            "\n".join(triggers).encode(),
+            b"\n".join([b"post" if known else b"inferred" for known in posted]),
+            b"\n".join([model.encode()] * len(ids)),
         ]
         for index in range(len(self.horizons)):
-            columns.append(numerals((mean[:, index] + seen).round(9)))
-            columns += _whole_numerals(quantiles[:, index, self._shown].T + seen)
-            columns.append(numerals(p_no_new[:, index]))
-        columns.append([b',"closed":true' if flag else b"" for flag in closed])
-        columns.append(
-            [b"" if at is None else _STREAMED[ended] % at for at, ended in zip(sequences, retired, strict=True)]
-        )
-        return [self._template % row for row in zip(*columns, strict=True)]
+            totals = quantiles[:, index, self._shown].T + seen
+            columns += [
+                _numerals((mean[:, index] + seen).round(9)),
+                _numerals(np.where(totals < math.inf, totals, -1).astype(np.int64)).replace(b"-1", b"null"),
+                _numerals(p_no_new[:, index]),
+            ]
+        columns.append(b"\n".join([b',"closed":true' if flag else b"" for flag in closed]))
+        streamed = zip(sequences, retired, strict=True)
+        columns.append(b"\n".join([b"" if at is None else _STREAMED[ended] % at for at, ended in streamed]))
+        cells = np.frombuffer(b"\n".join([*columns, b""]), np.uint8)
+        return _fill(np.frombuffer(self._template, np.uint8), cells, len(ids)).tobytes().split(b"\n")[:-1]
 
 
-def numerals(values: _Array) -> list[bytes]:
-    """Each number as JSON writes it."""
-    return orjson.dumps(values.tolist())[1:-1].split(b",") if values.size else []
+def _numerals(values: NDArray[Any]) -> bytes:
+    """Each number as JSON writes it, one a line."""
+    return orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b",", b"\n")
 
 
-def _whole_numerals(rows: _Array) -> list[list[bytes]]:
-    counts = np.where(rows < math.inf, rows, -1).astype(np.int64).ravel()
-    flat = orjson.dumps(counts, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b"-1", b"null").split(b",")
-    return [flat[first : first + rows.shape[1]] for first in range(0, len(flat), rows.shape[1])]
+@compiled
+def _fill(template: _Bytes, cells: _Bytes, rows: int) -> _Bytes:
+    """The template for each row, with a cell in place of each gap. `cells` has one a line, column after column."""
+    cursors, lines = np.zeros(len(template), np.int64), 0  # where each column's next cell begins
+    for place in range(len(cells)):
+        if cells[place] == _NEWLINE:
+            lines += 1
+            if lines % rows == 0:
+                cursors[lines // rows] = place + 1
+    text, size = np.empty(rows * len(template) + len(cells), np.uint8), 0
+    for _ in range(rows):
+        column = 0
+        for byte in template:
+            if byte != _GAP:
+                text[size] = byte
+                size += 1
+                continue
+            place = cursors[column]
+            while cells[place] != _NEWLINE:
+                text[size] = cells[place]
+                size, place = size + 1, place + 1
+            cursors[column], column = place + 1, column + 1
+    return text[:size]
 
 
 def _template(horizons: Sequence[float], intervals: Sequence[str]) -> bytes:
-    ranges = ",".join(f'"{name}":[%b,%b]' for name in intervals)
-    body = f'"mean":%b,"median":%b,"intervals":{{{ranges}}},"p_no_new":%b'
+    ranges = ",".join(f'"{name}":[?,?]' for name in intervals)
+    body = f'"mean":?,"median":?,"intervals":{{{ranges}}},"p_no_new":?'
     each = ",".join(f'{{"seconds":{orjson.dumps(seconds).decode()},{body}}}' for seconds in horizons)
-    head = '"thread_id":%b,"as_of":%b,"age":%b,"observed":%d,"trigger":"%b","origin":"%b","model":"%b"'
-    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]%b%b}}'.encode()
+    head = '"thread_id":?,"as_of":?,"age":?,"observed":?,"trigger":"?","origin":"?","model":"?"'
+    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]??}}\n'.encode()
 
 
 def alert(rule: str, heading: Heading, details: dict[str, Any], forecast: bytes) -> bytes:

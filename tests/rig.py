@@ -191,9 +191,10 @@ class Rig:
         numbers = sorted(int(labels["partition"]) for labels in held)
         return numbers == list(range(self.partitions)) and all(one.ready() for one in processes)
 
-    def names_in(self, partition):
+    def names_in(self, partition, prefix="t"):
         """Thread ids whose events go to that partition."""
-        return (f"t{n}" for n in count() if partition_for(f"t{n}".encode(), self.partitions) == partition)
+        names = (f"{prefix}{number}" for number in count())
+        return (name for name in names if partition_for(name.encode(), self.partitions) == partition)
 
     def send(self, events):
         self.send_raw((event.thread_id.encode(), encode(event)) for event in events)

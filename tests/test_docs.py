@@ -27,7 +27,8 @@ def blocks(language, *names):
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.splitlines()[-1][:30])
-def test_python_example_runs(code):
+def test_python_example_runs(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec(code, {})
 
 
@@ -38,13 +39,17 @@ def test_guide_runs_from_top_to_bottom(tmp_path):
     )
     assert len((tmp_path / "forecasts.jsonl").read_text().splitlines()) == 200
     assert (tmp_path / "report.html").exists()
+    assert [row.split(",")[:3:2] for row in (tmp_path / "items.csv").read_text().split()[1:]] == [
+        ["1", "0"],
+        ["2", "2"],
+    ]
 
 
 def test_commands_that_need_a_users_files_or_servers_parse():
     lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("forecaster ")]
     assert len(lines) > 5
     for line in lines:
-        assert build_parser().parse_args(shlex.split(line, comments=True)[1:]).run
+        assert build_parser().parse_args(shlex.split(line.removesuffix("&"), comments=True)[1:]).run
 
 
 def test_readme_shows_what_the_service_publishes(rig):
@@ -62,6 +67,20 @@ def test_configuration_examples_load(tmp_path):
     assert len(load_rules(rules)) == 2
     assert Broker("unused", kafka)._settings["producer"] == {"compression_type": "lz4"}
     assert Broker("unused", oauth)._settings["sasl_mechanism"] == "OAUTHBEARER"
+
+
+def test_example_preset_reads_what_it_describes(tmp_path):
+    (path := tmp_path / "preset.toml").write_text(*blocks("toml", "sources"))
+    decoder = Decoder(preset=path)
+
+    def read(kind, **more):
+        record = {"data": {"kind": kind, "board": "b", "topic": {"id": 7}, "id": 7, "sent": 5, **more}}
+        return [event[:3] for event in decoder.decode(json.dumps(record).encode())]
+
+    assert read("topic") == [("b/7", 5, "b/7")]
+    assert read("answer") == [("b/7", 5, "reply:7")]
+    assert read("like") == read("reply", user={"name": "a-bot"}) == []
+    assert read("lock") == [("b/7", 5, None)]
 
 
 def test_every_option_and_metric_is_documented(rig):

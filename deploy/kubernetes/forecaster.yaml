@@ -27,6 +27,7 @@ spec:
           env:
             - {name: FORECASTER_BROKERS, value: "kafka:9092"}
             - {name: FORECASTER_MAX_ALERT_AGE, value: 1h}
+            - {name: FORECASTER_MIN_CHANGE, value: 35%}
             - {name: FORECASTER_LEARN, value: "false"}  # the deployment below does it
           envFrom:
             - secretRef: {name: forecaster}

@@ -11,6 +11,11 @@ groups:
         for: 5m
         labels: {severity: page}
         annotations: {summary: A worker is not ready. /readyz gives the reason.}
+      - alert: ForecasterPartitionFrozen
+        expr: sum by (cause) (forecaster_frozen_partitions) > 0
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: A partition gets no forecasts. The worker's log and /readyz name it.}
       - alert: ForecasterFallingBehind
         expr: sum(forecaster_lag_records) > 50000 and sum(deriv(forecaster_lag_records[10m])) > 0
         for: 10m

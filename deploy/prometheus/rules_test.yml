@@ -110,3 +110,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: ticket}
             exp_annotations: {summary: Over 1% of events have a wrong time. Check the producers' clocks and zones.}
+  - interval: 1m
+    input_series:
+      - series: forecaster_frozen_partitions{cause="offline"}
+        values: 0x120 1x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterPartitionFrozen}
+      - eval_time: 5h
+        alertname: ForecasterPartitionFrozen
+        exp_alerts:
+          - exp_labels: {severity: page, cause: offline}
+            exp_annotations: {summary: A partition gets no forecasts. The worker's log and /readyz name it.}

@@ -3,6 +3,7 @@
 import gc
 import logging
 import math
+import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
@@ -61,6 +62,13 @@ def configure(parser: ArgumentParser) -> None:
     ):
         add(name, type=options.duration, default=default, help=f"{meaning} (default: %(default)s)")
     share = options.checked(parse_share, "a share from 0 to 1", lambda value: 0 <= value <= 1)
+    add(
+        "--min-change",
+        type=share,
+        default="0",
+        help="publish a tick only if it moves the expected new comments by this much, such as 35%% (default: all)",
+    )
+    add("--every-tick", action=BooleanOptionalAction, default=False, help="give a backlog the ticks of a live stream")
     add("--score-sample", type=share, default="0.02", help="share of forecasts scored live (default: %(default)s)")
     options.read_environment(parser)
 
@@ -72,6 +80,8 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
 
     dead_letter_topic = args.dead_letter_topic or f"{args.input_topic}-dead-letter"
     options.distinct_topics(args.input_topic, args.output_topic, args.alerts_topic, dead_letter_topic)
+    if args.conflate and args.every_tick:
+        raise InputError("--conflate drops forecasts that --every-tick asks for; give one of them")
     features, fields = inputs.features_from(args), inputs.parse_fields(args.fields or "")
     decoder = inputs.decoder_from(args, [*features, *remembered, *filter(None, [args.sections])])
     if decoder.preset.follow_parents:
@@ -91,6 +101,8 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
         layout=Layout(args.horizons, args.intervals, args.rank_quantiles),
         rank_quantiles=tuple(args.rank_quantiles),
         conflate=args.conflate,
+        every_tick=args.every_tick,
+        min_change=args.min_change,
         first_tick=args.first_tick,
         retire_after=args.retire_after,
         keep_retired=args.keep_retired,
@@ -132,6 +144,8 @@ def run(args: Namespace) -> None:
         # Collections would otherwise walk numba's many objects, and each batch's many times over.
         gc.freeze()
         gc.set_threshold(100_000)
+        # The threads that invert need the interpreter for a moment between searches, and must not wait long for it.
+        sys.setswitchinterval(0.0005)
         daemon.stop_on_signals(worker.stopping)
         with closing(_follow(args, settings, store, worker)) if settings.follow else nullcontext():
             worker.run()

@@ -20,7 +20,7 @@ def parse_id(value: object, field: str) -> str | None:
     [' c7', '007', '3', '3', '3.0', None]
     """
     if type(value) is str:
-        if value.isalnum() and len(value) <= MAX_ID_BYTES // 4:
+        if (value.isalnum() or value.isidentifier()) and len(value) <= MAX_ID_BYTES // 4:
             return value
         return _from_text(value, field) if value.strip() else None
     if value is None:

@@ -34,6 +34,10 @@ def group_count(record: bytes) -> int:
     return len(record) // _GROUP.size
 
 
+def count_between(record: bytes, after: float, until: float) -> int:
+    return sum(tally // 4 for time, tally in _GROUP.iter_unpack(record) if after < time <= until)
+
+
 def comments_of(record: bytes, start: float) -> Floats:
     """(groups, 3) of thread age, kind and count, by ascending age."""
     groups = _unpack(record)

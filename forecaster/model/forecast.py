@@ -12,10 +12,9 @@ from forecaster.events.features import unpack_features
 from forecaster.messages import Heading
 from forecaster.model.base import Model, Moments
 from forecaster.model.thread import Thread
-from forecaster.theory.numerics.inversion import Mixture
 
 WORTH_THREADS = 100  # rows
-_POOL = ThreadPoolExecutor(2, "invert")  # horizons are inverted side by side, the longest and slowest first
+_POOL = ThreadPoolExecutor(2, "invert")
 
 
 class Forecasts(NamedTuple):
@@ -32,25 +31,23 @@ class Forecasts(NamedTuple):
         return self
 
 
+class Pending:
+    """Forecasts under way: other threads search for a large batch's quantiles while the caller gets on with Python."""
+
+    def __init__(self, model: Model, moments: Moments, horizons: Sequence[float], probabilities: Sequence[float]):
+        futures, levels = model.futures(moments, horizons), np.array(probabilities)
+        means, zeros, searches = zip(*(inverter.outline(mixture, levels) for inverter, mixture in futures), strict=True)
+        self._mean, self._p_no_new = np.column_stack(means), np.column_stack(zeros)
+        large = levels.size and len(self._mean) >= WORTH_THREADS
+        self._searches = [_POOL.submit(search).result if large else search for search in searches]
+
+    def result(self) -> Forecasts:
+        quantiles = np.stack([search() for search in self._searches], axis=1)
+        return Forecasts(self._mean.round(9), self._p_no_new.round(9), quantiles)  # more digits would be noise
+
+
 def forecast(model: Model, moments: Moments, horizons: Sequence[float], probabilities: Sequence[float]) -> Forecasts:
-    size = len(moments.age), len(horizons)
-    result = Forecasts(np.empty(size), np.empty(size), np.empty((*size, len(probabilities))))
-    levels = np.array(probabilities)
-    futures = model.futures(moments, horizons)
-
-    def fill(column: int) -> None:
-        inverter, mixture = futures[column]
-        result.mean[:, column] = inverter.moments(mixture)[0]
-        result.p_no_new[:, column] = inverter.p_zero(mixture)
-        result.quantiles[:, column] = inverter.quantiles(mixture, levels)
-
-    # An inverter builds its tables without a lock, so the threads must not share one.
-    large = size[0] >= WORTH_THREADS and len(set(horizons)) == len(horizons)
-    list((_POOL.map if large else map)(fill, np.argsort(horizons)[::-1].tolist()))
-    # More digits than these are rounding noise.
-    result.mean.round(9, out=result.mean)
-    result.p_no_new.round(9, out=result.p_no_new)
-    return result
+    return Pending(model, moments, horizons, probabilities).result()
 
 
 def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floats, floor: float) -> Floats:
@@ -59,8 +56,7 @@ def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floa
     possible = inverter.moments(mixture)[0] >= floor * new  # Markov's inequality spares most inversions
     chance = np.zeros(len(new))
     if possible.any():
-        some = Mixture._make(part[possible] for part in mixture)
-        chance[possible] = 1 - inverter.cdf(some, new[possible, None] - 1)[:, 0]
+        chance[possible] = 1 - inverter.cdf(mixture.take(possible), new[possible, None] - 1)[:, 0]
     return chance
 
 
@@ -70,16 +66,12 @@ class Snapshots:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.headings: list[Heading] = []
-        self._running: list[bytes] = []
-        self._start: list[float] = []
+        self._frozen: list[tuple[bytes, float, bytes]] = []  # running values, start and features
         self._comments: list[Floats] = []
-        self._features: list[bytes] = []
 
     def add(self, thread: Thread, heading: Heading) -> None:
         self.headings.append(heading)
-        self._running.append(thread.running.tobytes())
-        self._start.append(thread.start)
-        self._features.append(thread.features)
+        self._frozen.append((thread.running.tobytes(), thread.start, thread.features))
         if self._model.needs_ages:
             self._comments.append(np.ascontiguousarray(thread.comments()[:, ::2]))
 
@@ -88,10 +80,11 @@ class Snapshots:
 
     @cached_property
     def moments(self) -> Moments:
-        running = np.frombuffer(bytearray().join(self._running)).reshape(len(self._start), self._model.width)
+        packed, start, features = zip(*self._frozen, strict=True)
+        running = np.frombuffer(bytearray().join(packed)).reshape(len(start), self._model.width)
         ages = np.array([heading.age for heading in self.headings])
         inferred = np.array([not heading.posted for heading in self.headings], float)
         names = self._model.features
-        values = [unpack_features(packed, names) for packed in self._features] if names else []
+        values = [unpack_features(one, names) for one in features] if names else []
         shifts = self._model.shifts(np.reshape(values, (len(ages), len(names))))
-        return Moments(running, np.array(self._start), ages, self._comments, inferred, shifts)
+        return Moments(running, np.array(start), ages, self._comments, inferred, shifts)

@@ -40,7 +40,7 @@ class Thread:
     @property
     def newest(self) -> float:
         """The time of the latest event."""
-        return max(self.start, self.last_comment)
+        return self.start if self.start > self.last_comment else self.last_comment
 
     @property
     def closed(self) -> bool:

@@ -5,6 +5,7 @@ name and both ends in new comments.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from forecaster.compiled import Floats
 from forecaster.durations import format_duration
 from forecaster.learning.scores import pinball
 from forecaster.messages import Heading, Layout
+from forecaster.model import ages
 from forecaster.model.thread import Thread
 from forecaster.monitoring.metrics import Metrics
 
@@ -21,9 +23,9 @@ MOST_WAITING = 20_000  # per partition; sampling pauses while that many wait
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sampled(headings: Sequence[Heading], share: float) -> list[int]:
-    """The rows of an even sample, which a redelivered record falls into again."""
-    return [row for row, one in enumerate(headings) if (one.sequence or 0) * _GOLDEN % 1 < share and not one.closed]
+def sampled(headings: Sequence[Heading], rows: Sequence[int], share: float) -> list[int]:
+    """An even sample of the rows, which a redelivered record falls into again."""
+    return [row for row in rows if (headings[row].sequence or 0) * _GOLDEN % 1 < share]
 
 
 def checks_of(heading: Heading, layout: Layout, quantiles: Floats) -> Iterator[tuple[float, bytes]]:
@@ -40,17 +42,25 @@ def thread_of(check: bytes) -> str:
 
 
 def score(checks: Sequence[bytes], threads: Mapping[str, Thread], metrics: Metrics) -> None:
+    """Checks from before a change of options may have other intervals, so they are scored by kind."""
+    kinds = defaultdict(list)
     for check in checks:
         thread_id, as_of, horizon, observed, median, intervals = orjson.loads(check)
         thread = threads[thread_id]
-        if thread.start > as_of and thread.observed <= observed:
-            continue  # the state expired before the horizon passed
-        comments = thread.comments()
-        new = max(thread.observed - comments[comments[:, 0] > as_of + horizon - thread.start, 2].sum() - observed, 0)
-        label, ladder = format_duration(horizon), {0.5: median}
-        for name, low, high in intervals:
-            metrics.coverage.labels(label, name, "below" if new < low else "above" if new > high else "inside").inc()
-            ladder |= {(1 - float(name)) / 2: low, (1 + float(name)) / 2: high}
-        metrics.scored.labels(label).inc()
-        loss = pinball(np.log1p([list(ladder.values())]), np.log1p([new]), np.array(list(ladder)))
-        metrics.pinball.labels(label).inc(loss)
+        if thread.start <= as_of or thread.observed > observed:  # or else the state expired before the horizon passed
+            names, lows, highs = zip(*intervals, strict=True) if intervals else ((), (), ())
+            kinds[horizon, names].append((max(_count_by(thread, as_of + horizon) - observed, 0), median, *lows, *highs))
+    for (horizon, names), rows in kinds.items():
+        label, levels, table = format_duration(horizon), np.array(names, float), np.array(rows)
+        new, ends = table[:, 0], table[:, 2:].T.reshape(2, len(names), len(rows))
+        for name, low, high in zip(names, *ends, strict=True):
+            below, above = int((new < low).sum()), int((new > high).sum())
+            for outcome, count in (("below", below), ("above", above), ("inside", len(new) - below - above)):
+                metrics.coverage.labels(label, name, outcome).inc(count)
+        probabilities = np.concatenate([[0.5], (1 - levels) / 2, (1 + levels) / 2])
+        metrics.scored.labels(label).inc(len(new))
+        metrics.pinball.labels(label).inc(len(new) * pinball(np.log1p(table[:, 1:]), np.log1p(new), probabilities))
+
+
+def _count_by(thread: Thread, time: float) -> float:
+    return thread.observed - (ages.count_between(thread.record, time, thread.newest) if thread.newest > time else 0)

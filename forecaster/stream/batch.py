@@ -49,6 +49,7 @@ class Batch:
     # Read.
     events: list[tuple[int, Event]] = field(default_factory=list)  # with their offsets
     due: list[tuple[str, float]] = field(default_factory=list)
+    timers: dict[str, float] = field(default_factory=dict)  # under --every-tick, the next tick of threads with events
     checks: list[bytes] = field(default_factory=list)  # sampled forecasts whose horizon has passed
     threads: dict[str, Tracked] = field(default_factory=dict)
     outcomes: Counter[str] = field(default_factory=Counter)
@@ -58,10 +59,12 @@ class Batch:
     # To publish.
     forecasts: list[Message] = field(default_factory=list)
     ticks: int = 0  # among them
+    skipped_ticks: int = 0
     dead_letters: list[Message] = field(default_factory=list)
     alerts: list[tuple[str, Message]] = field(default_factory=list)  # with the rule's name
     # To write.
-    changed: dict[str, tuple[int, float]] = field(default_factory=dict)  # the row of its last forecast; its next tick
+    changed: dict[str, list[float]] = field(default_factory=dict)  # with the score in each ranking
+    next_ticks: dict[str, float] = field(default_factory=dict)  # of the same threads; infinite once retired
     new_threads: list[str] = field(default_factory=list)
     sections: dict[str, list[str]] = field(default_factory=dict)  # the changed threads in each
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state

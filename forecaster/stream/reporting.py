@@ -46,6 +46,7 @@ class Reporter:
             partition = batch.partition
             metrics.forecasts.labels("event").inc(len(batch.forecasts) - batch.ticks)
             metrics.forecasts.labels("tick").inc(batch.ticks)
+            metrics.skipped_ticks.inc(batch.skipped_ticks)
             for outcome, count in batch.outcomes.items():
                 metrics.events.labels(outcome).inc(count)
             self._log.dead_letters(batch.dead_letters, metrics)

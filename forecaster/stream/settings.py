@@ -22,6 +22,8 @@ class Settings:
     layout: Layout
     rank_quantiles: tuple[float, ...]
     conflate: bool
+    every_tick: bool
+    min_change: float
     first_tick: float
     retire_after: float
     keep_retired: float

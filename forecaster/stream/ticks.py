@@ -1,6 +1,7 @@
 """When a quiet thread is forecast again: after `first` seconds of silence, then each time the silence doubles."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -26,3 +27,15 @@ class Schedule(NamedTuple):
         while (following := self.after(newest, due)) <= now:
             due = following
         return due
+
+
+def is_news(expected: Sequence[float], published: Sequence[float], share: float) -> bool:
+    """Whether the expected new comments at any horizon have moved by `share` of those published, and of one comment.
+
+    >>> [is_news([new], [old], 0.1) for new, old in ((19, 20), (17, 20), (0.01, 0.05))]
+    [False, True, False]
+    """
+    if len(expected) != len(published):
+        return True
+    pairs = zip(expected, published, strict=True)
+    return any(new != old and abs(new - old) >= share * max(old, 1.0) for new, old in pairs)

@@ -1,48 +1,50 @@
-"""Applying one poll's events and ticks to the threads, and forecasting. Nothing here touches a server."""
+"""Applying one poll's events and ticks to the threads. Nothing here touches a server."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from forecaster import messages
-from forecaster.events.event import CLOSES
+from forecaster.events.event import CLOSES, Event
 from forecaster.model.base import Model
-from forecaster.model.forecast import Snapshots
 from forecaster.model.thread import DOUBT_AFTER
-from forecaster.monitoring import coverage
 from forecaster.stream import labels
 from forecaster.stream.batch import Batch
+from forecaster.stream.chunk import Chunk
 from forecaster.stream.kafka.records import Message
 from forecaster.stream.redis.state import Tracked
 from forecaster.stream.settings import Settings
 from forecaster.stream.ticks import Schedule
 
+ROWS = 800  # in a chunk
+
 
 class Update:
-    """One poll's forecasts. Those of events come first, then those of ticks."""
+    """Threads are frozen in chunks, so that each is inverted while later ones are counted and earlier ones sent."""
 
     def __init__(self, batches: Sequence[Batch], settings: Settings, model: Model, wall: float) -> None:
-        self._settings, self._model, self._wall = settings, model, wall
+        self._batches, self._settings, self._model, self._wall = batches, settings, model, wall
         self._schedule = Schedule(settings.first_tick, settings.retire_after)
-        self._snapshots = Snapshots(model)
-        self._rows: list[tuple[Batch, Tracked]] = []
+        self._chunk = Chunk(settings, model, wall)
+        self._started: list[Chunk] = []
         for batch in batches:
             self._count_events(batch)
-        self._events = len(self._rows)
         for batch in batches:
             self._tick(batch)
-        if settings.sections:
-            for batch in batches:
-                labels.group(batch, settings.sections)
-        self.scores = np.empty((0, len(settings.rankings)))  # per forecast and ranking
-        if self._rows:
-            self._forecast()
+        self._hand_over()
+
+    def forecasts(self) -> Iterator[list[Message]]:
+        """Each chunk's, once it is ready. After the last, the batches hold all that is to be published and written."""
+        for chunk in self._started:
+            yield chunk.finish()
+        if field := self._settings.sections:
+            for batch in self._batches:
+                labels.group(batch, field)
 
     def _count_events(self, batch: Batch) -> None:
         conflated: dict[str, Tracked] = {}
         for offset, event in batch.events:
             thread = batch.threads[event.thread_id]
+            if self._settings.every_tick and thread.sequence >= 0:
+                self._tick_before(batch, event, thread)
             doubted = thread.overtaken >= DOUBT_AFTER
             if not thread.add(event, self._model):
                 batch.outcomes["skipped" if event.role == CLOSES else "duplicate"] += 1
@@ -54,6 +56,7 @@ class Update:
                     batch.misdated.append(offset)
                 if event.other and self._settings.labels:
                     labels.label(batch, thread, self._settings, event.other)
+                thread.unsaved = True
                 thread.sequence = max(offset, thread.sequence + 1)  # offsets go back when a log is truncated
                 if self._settings.conflate:
                     conflated[event.thread_id] = thread
@@ -62,52 +65,35 @@ class Update:
         for thread_id, thread in conflated.items():
             self._freeze(batch, thread_id, thread, thread.newest, "event")
 
+    def _tick_before(self, batch: Batch, event: Event, thread: Tracked) -> None:
+        """The ticks that a live stream would have brought before this event."""
+        due = batch.next_ticks.get(event.thread_id, batch.timers.get(event.thread_id, math.inf))
+        while due < event.ts:
+            self._freeze(batch, event.thread_id, thread, due, "tick")
+            due = batch.next_ticks[event.thread_id]
+
     def _tick(self, batch: Batch) -> None:
+        only_last = (batch.behind or self._settings.conflate) and not self._settings.every_tick
         for thread_id, due in batch.due:
             thread = batch.threads[thread_id]
             if thread.sequence < 0:
                 batch.missing.append(thread_id)
-            elif thread_id not in batch.changed:
-                if batch.behind or self._settings.conflate:  # of several ticks that are due, only the last is news
+            elif thread_id not in batch.next_ticks:
+                if only_last:  # of several ticks that are due, only the last is news
                     due = self._schedule.latest(thread.newest, due, batch.partition.clock.now)
                 self._freeze(batch, thread_id, thread, due, "tick")
-                batch.ticks += 1
 
     def _freeze(self, batch: Batch, thread_id: str, thread: Tracked, as_of: float, trigger: str) -> None:
         as_of = max(as_of, thread.closed_at)
         following = math.inf if thread.closed else self._schedule.after(thread.newest, as_of)
         thread.retired = following == math.inf
-        batch.changed[thread_id] = len(self._rows), following
-        self._snapshots.add(thread, thread.heading(thread_id, as_of, trigger))
-        self._rows.append((batch, thread))
+        batch.next_ticks[thread_id] = following
+        self._chunk.add(batch, thread, thread.heading(thread_id, as_of, trigger))
+        if len(self._chunk.rows) == ROWS:
+            self._hand_over()
 
-    def _forecast(self) -> None:
-        layout, headings = self._settings.layout, self._snapshots.headings
-        numbers = self._snapshots.forecast(layout.horizons, layout.probabilities)
-        values = layout.render(self._model.id, headings, *numbers)
-        for (batch, _), heading, value in zip(self._rows, headings, values, strict=True):
-            batch.forecasts.append(Message(heading.thread_id.encode(), value))
-        ranked = [layout.probabilities.index(quantile) for quantile in self._settings.rank_quantiles]
-        self.scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(values), -1)
-
-        for row in coverage.sampled(headings[: self._events], self._settings.score_sample):
-            batch = self._rows[row][0]
-            if batch.partition.waiting_checks + len(batch.new_checks) < coverage.MOST_WAITING:
-                batch.new_checks += coverage.checks_of(headings[row], layout, numbers.quantiles[row])
-        if self._settings.rules:
-            self._check_rules([row for row in range(self._events) if not headings[row].closed], values)
-
-    def _check_rules(self, rows: list[int], values: Sequence[bytes]) -> None:
-        if not rows:
-            return
-        headings, moments = self._snapshots.headings, self._snapshots.moments.take(np.array(rows))
-        observed = np.array([headings[row].observed for row in rows], dtype=float)
-        marks = [self._rows[row][1].marks for row in rows]
-        for rule in self._settings.rules:
-            for index, details in rule.check(self._model, moments, observed, marks):
-                (batch, thread), heading = self._rows[rows[index]], headings[rows[index]]
-                if self._wall - heading.as_of > self._settings.max_alert_age:
-                    batch.dropped_alerts.append(rule.name)
-                else:
-                    alert = messages.alert(rule.name, heading, details | thread.shown(), values[rows[index]])
-                    batch.alerts.append((rule.name, Message(heading.thread_id.encode(), alert)))
+    def _hand_over(self) -> None:
+        if self._chunk.rows:
+            self._chunk.begin()
+            self._started.append(self._chunk)
+            self._chunk = Chunk(self._settings, self._model, self._wall)

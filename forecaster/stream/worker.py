@@ -30,7 +30,8 @@ from forecaster.stream.warmup import warm_up
 log = logging.getLogger(__name__)
 
 RECORDS = 4000  # per poll, at most
-TICKS, TICKS_WHEN_BEHIND = 2000, 400  # likewise, so that neither starves the other
+TICKS, TICKS_WHEN_BEHIND = 2000, 1000  # likewise, so that neither starves the other
+RECORDS_WHILE_TICKING = 400  # under --every-tick, where the ticks must keep up with a backlog
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY = 0.1, 1.0, 1.0
 
 
@@ -86,8 +87,9 @@ class Worker(Loop):
             assignment.explain(error)
 
     def _advance(self, assignment: Assignment) -> None:
+        most = RECORDS_WHILE_TICKING if self._busy and self._settings.every_tick else RECORDS
         try:
-            records = assignment.source.poll(0 if self._busy else IDLE_WAIT, RECORDS)
+            records = assignment.source.poll(0 if self._busy else IDLE_WAIT, most)
         except Unavailable:
             self._leave()
             raise
@@ -115,11 +117,10 @@ class Worker(Loop):
         self._step("load")
         update = Update(batches, self._settings, self.model, time.time())
         self._step("forecast")
-        batches = self._publishable(assignment, batches)
-        self._sink.publish(outgoing(batches, self._settings))
+        batches = self._publish(assignment, batches, update)
         self._reporter.published(records)
         self._step("publish")
-        self._store.commit(batches, self._settings, self._codec, update.scores)
+        self._store.commit(batches, self._settings, self._codec)
         batches = _without_moving(assignment, batches)
         self._step("commit")
         self._failures = 0
@@ -129,13 +130,24 @@ class Worker(Loop):
         self._reporter.posts(batches, features, self.model)
         self._step("offsets")
 
-    def _publishable(self, assignment: Assignment, batches: list[Batch]) -> list[Batch]:
-        """Freeze a partition whose messages Kafka cannot take just now, rather than have all wait for it."""
-        health = assignment.source.health
-        for batch in batches if health.unwritable else ():
-            if needed := blocked(outgoing([batch], self._settings), health):
-                assignment.freeze(batch.partition, "output", needed)
-        return [batch for batch in batches if batch.partition in assignment.partitions]
+    def _publish(self, assignment: Assignment, batches: list[Batch], update: Update) -> list[Batch]:
+        """Returns the batches that Kafka has acknowledged.
+
+        A partition whose messages Kafka cannot take just now is frozen, rather than have all wait for it.
+        """
+        settings, health = self._settings, assignment.source.health
+        if health.unwritable:
+            list(update.forecasts())
+            for batch in batches:
+                if needed := blocked(outgoing([batch], settings), health):
+                    assignment.freeze(batch.partition, "output", needed)
+            batches = [batch for batch in batches if batch.partition in assignment.partitions]
+            self._sink.publish(outgoing(batches, settings))
+        else:
+            for forecasts in update.forecasts():
+                self._sink.begin({settings.output_topic: forecasts})
+            self._sink.publish(outgoing(batches, settings) | {settings.output_topic: []})
+        return batches
 
     def _switch(self) -> list[str]:
         """Take any model that was offered, and say which features the posts are read for."""
@@ -168,8 +180,10 @@ class Worker(Loop):
         return batches
 
     def _load(self, batches: Sequence[Batch]) -> None:
-        behind = any(batch.behind and batch.events for batch in batches)
+        behind = any(batch.behind and batch.events for batch in batches) and not self._settings.every_tick
         self._store.find_due(batches, 1 + (TICKS_WHEN_BEHIND if behind else TICKS) // len(batches))
+        if self._settings.every_tick:
+            self._store.find_timers(batches)
         wanted = []
         for batch in batches:
             ids = [event.thread_id for _, event in batch.events]

@@ -23,7 +23,7 @@ def test_other_fields_are_ignored_unless_named_or_carried(tmp_path):
     (table := tmp_path / "events.csv").write_text(TABLE.format("long " * 500))
     assert Decoder().decode(RECORD)[0].other is None
     post, comment = read_events([str(table)], Decoder({"author": "Author"}, carry=True))
-    assert (post.other, comment.other) == ({"author": "57", "Is Question": "TRUE"}, None)
+    assert (post.other, comment.other) == ({"author": "57", "Author": "57", "Is Question": "TRUE"}, None)
     assert Decoder(features=["author"]).decode(encode(post))[0].other == {"author": "57"}
 
 

@@ -22,6 +22,7 @@ CONSUMER = {
     "fetch_max_wait_ms": 100,
     "allow_auto_create_topics": False,
     "isolation_level": "read_committed",
+    "metrics_enabled": False,
 }
 
 

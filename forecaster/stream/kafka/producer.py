@@ -1,8 +1,8 @@
 """Publishing."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -19,8 +19,15 @@ from forecaster.stream.kafka.records import Message, Place
 PUBLISH_TIMEOUT = 15
 _TOO_LARGE = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError
 _REFUSALS = *_TOO_LARGE, errors.InvalidRecordError
-# Every publish ends in a flush, so lingering adds no delay and only keeps a batch whole.
-PRODUCER = {"linger_ms": 1000, "batch_size": 262144, "max_block_ms": TIMEOUT * 1000, "allow_auto_create_topics": False}
+# Every publish ends in a flush, so lingering adds no delay and only keeps a batch whole. While a full batch waits, each
+# send wakes the client's thread, so batches are as large as Kafka takes by default.
+PRODUCER = {
+    "linger_ms": 1000,
+    "batch_size": 1_000_000,
+    "max_block_ms": TIMEOUT * 1000,
+    "allow_auto_create_topics": False,
+    "metrics_enabled": False,
+}
 Outgoing = Mapping[str, Sequence[Message]]  # by topic
 
 
@@ -30,32 +37,46 @@ class Sink:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._producer: Any = None
+        self._sent: list[tuple[str, Message, Any]] = []  # with its future, since the last flush
         self._batch_size = PRODUCER["batch_size"]
         self._limits: dict[str, float] = {}  # per topic, a size in bytes that Kafka refuses
 
+    def begin(self, outgoing: Outgoing) -> None:
+        """Hand over messages that have no stand-in. They are safe only once the next `publish` returns."""
+        with self._publishing(outgoing):
+            self._send(outgoing)
+
     def publish(self, outgoing: Outgoing) -> None:
         """A refusal is fatal to an idempotent producer, so messages that may be refused go last, by themselves."""
-        if unknown := [topic for topic, some in outgoing.items() if some and topic not in self._limits]:
-            self.close()
-            for topic, settings in topics.configs(self._broker, unknown).items():
-                self._limits[topic] = float(settings.get("max.message.bytes", math.inf))
+        with self._publishing(outgoing):
+            self._insist({topic: [one for one in some if not one.instead] for topic, some in outgoing.items()})
+            self._offer({topic: [one for one in some if one.instead] for topic, some in outgoing.items()})
+
+    def close(self) -> None:
+        producer, self._producer, self._sent = self._producer, None, []
+        if producer:
+            with suppress(errors.KafkaError):
+                producer.close(timeout=0)
+            producer._sender.force_close()  # close() skips this when its flush times out
+
+    @contextmanager
+    def _publishing(self, outgoing: Outgoing) -> Iterator[None]:
         try:
             with self._broker.answering():
-                usual = {topic: [one for one in some if not one.instead] for topic, some in outgoing.items()}
-                for _, _, error in self._deliver(usual):
-                    raise error
-                self._offer({topic: [one for one in some if one.instead] for topic, some in outgoing.items()})
+                if unknown := [topic for topic, some in outgoing.items() if some and topic not in self._limits]:
+                    self._insist({})
+                    self.close()  # the next producer's batches must fit these topics too
+                    for topic, settings in topics.configs(self._broker, unknown).items():
+                        self._limits[topic] = float(settings.get("max.message.bytes", math.inf))
+                yield
         except Unavailable:
             self.close()  # drops what is queued, which would otherwise pile up with each retry
             self._limits = {}
             raise
 
-    def close(self) -> None:
-        producer, self._producer = self._producer, None
-        if producer:
-            with suppress(errors.KafkaError):
-                producer.close(timeout=0)
-            producer._sender.force_close()  # close() skips this when its flush times out
+    def _insist(self, outgoing: Outgoing) -> None:
+        for _, _, error in self._deliver(outgoing):
+            raise error
 
     def _offer(self, outgoing: Outgoing) -> None:
         """Send messages that have a stand-in. One refusal fails others with it, so those are tried again one by one."""
@@ -68,20 +89,16 @@ class Sink:
                     raise error
                 if isinstance(error, _TOO_LARGE):
                     self._limits[topic] = _size(refused)
-                for _, _, again in self._deliver({topic: [refused.instead]}):
-                    raise again
+                self._insist({topic: [refused.instead]})
 
     def _fitting(self, topic: str, message: Message) -> Message:
         return message.instead if message.instead and _size(message) >= self._limits[topic] else message
 
-    def _deliver(self, outgoing: Outgoing) -> list[tuple[str, Message, Exception]]:
-        """Returns what failed."""
-        if not any(outgoing.values()):
-            return []
-        if not self._producer:
+    def _send(self, outgoing: Outgoing) -> None:
+        if not self._producer and any(outgoing.values()):
             batch_size = int(min(self._batch_size, *self._limits.values()))  # a limit applies to whole batches
             self._producer = self._broker.client("producer", **PRODUCER | {"batch_size": batch_size})
-        producer, sent = self._producer, []
+        producer, sent = self._producer, self._sent
         for topic, some in outgoing.items():
             count = len(producer.partitions_for(topic)) if some else 0
             for message in some:
@@ -91,8 +108,15 @@ class Sink:
                 except errors.MessageSizeTooLargeError as error:
                     future = Future().failure(error)
                 sent.append((topic, message, future))
+
+    def _deliver(self, outgoing: Outgoing) -> list[tuple[str, Message, Exception]]:
+        """Returns what failed, of these and of what was begun."""
+        self._send(outgoing)
+        sent, self._sent = self._sent, []
+        if not sent:
+            return []
         try:
-            producer.flush(PUBLISH_TIMEOUT)
+            self._producer.flush(PUBLISH_TIMEOUT)
         except errors.UnknownError:
             # The client had to split a batch that was over a limit unknown to us, and that often goes wrong.
             self._batch_size //= 4

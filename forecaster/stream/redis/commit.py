@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from forecaster.compiled import Floats
 from forecaster.learning.online import sample
-from forecaster.messages import numerals
 from forecaster.stream.batch import Batch
 from forecaster.stream.redis.connection import Command
 from forecaster.stream.redis.keys import Keys, top
@@ -24,10 +22,9 @@ _SCRIPT = Script("commit")
 Lists = dict[str, Sequence[Any]]
 
 
-def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec, scores: Floats) -> Command:
-    """`scores` is by forecast row and ranking."""
+def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec) -> Command:
     partition, threads = batch.partition, batch.threads
-    live = [thread_id for thread_id in batch.changed if not threads[thread_id].retired]
+    live = [name for name in batch.changed if threads[name].unsaved and not threads[name].retired]
     retired = [thread_id for thread_id in batch.changed if threads[thread_id].retired]
     long = [thread_id for thread_id in batch.changed if threads[thread_id].bucketed]
     groups = [(None, list(batch.changed)), *batch.sections.items()]
@@ -55,7 +52,6 @@ def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec, s
         "keep_milliseconds": [math.ceil(settings.keep_retired * 1000)],
         "live_states": [codec.pack(threads[thread_id]) for thread_id in live],
         "retired_states": [codec.pack(threads[thread_id]) for thread_id in retired],
-        "next_ticks": numerals(np.array([batch.changed[thread_id][1] for thread_id in live])),
         "bucket_counts": [len(threads[thread_id].buckets) for thread_id in long],
         "buckets": [part for thread_id in long for pair in threads[thread_id].buckets.items() for part in pair],
         "buckets_retired": [int(threads[thread_id].retired) for thread_id in long],
@@ -64,23 +60,25 @@ def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec, s
         "alerts": [message.value for _, message in batch.alerts],
         "alerts_kept": [ALERTS_KEPT],
     }
-    arguments |= _rankings(batch, groups, scores) | _sample(batch, retired, settings.follow)
+    arguments |= _sample(batch, retired, settings.follow)
     prefix = keys.of(partition.number, "")
-    return _SCRIPT.command({part: [prefix + name for name in some] for part, some in names.items()}, arguments)
+    full = {part: [prefix + name for name in some] for part, some in names.items()}
+    return _SCRIPT.command(full, arguments, _rankings(batch, groups))
 
 
-def _rankings(batch: Batch, groups: Sequence[tuple[str | None, list[str]]], scores: Floats) -> Lists:
-    """For all threads, and then for each section."""
+def _rankings(batch: Batch, groups: Sequence[tuple[str | None, list[str]]]) -> dict[str, Any]:
+    """The timers; and the scores of all threads, and then of each section."""
     live = [[one for one in ids if not batch.threads[one].retired] for _, ids in groups]
     gone = [[one for one in ids if batch.threads[one].retired] + batch.missing for _, ids in groups]
-    by_ranking = [scores[[batch.changed[one][0] for one in ids]].T.ravel() for ids in live]
+    by_ranking = [np.array([batch.changed[one] for one in ids]).T.ravel() for ids in live]
     return {
         "sections": list(batch.sections),
+        "next_ticks": [batch.next_ticks[one] for one in live[0]],
         "live_counts": list(map(len, live)),
         "live_ids": list(chain(*live)),
         "gone_counts": list(map(len, gone)),
         "gone_ids": list(chain(*gone)),
-        "scores": numerals(np.concatenate(by_ranking).clip(max=UNBOUNDED)),
+        "scores": np.concatenate(by_ranking).clip(max=UNBOUNDED),
     }
 
 

@@ -19,7 +19,9 @@ class Script:
     def __init__(self, *names: str) -> None:
         self._source = "".join((_FOLDER / f"{name}.lua").read_text() for name in ("prelude", *names))
 
-    def command(self, keys: Lists, arguments: Lists) -> Command:
+    def command(self, keys: Lists, arguments: Lists, as_json: Mapping[str, Any] | None = None) -> Command:
+        """Long lists of text or of finite numbers cost far less `as_json`."""
         lengths = [[(name, len(values)) for name, values in lists.items()] for lists in (keys, arguments)]
         flat_keys = list(chain(*keys.values()))
-        return ["EVAL", self._source, len(flat_keys), *flat_keys, orjson.dumps(lengths), *chain(*arguments.values())]
+        first = orjson.dumps([*lengths, as_json or {}], option=orjson.OPT_SERIALIZE_NUMPY)
+        return ["EVAL", self._source, len(flat_keys), *flat_keys, first, *chain(*arguments.values())]

@@ -1,9 +1,11 @@
 """A thread as Redis holds it. docs/architecture.md describes the layout."""
 
 import struct
+from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
-from itertools import accumulate, pairwise
+from io import BytesIO
 
 import numpy as np
 import orjson
@@ -18,8 +20,8 @@ from forecaster.model.thread import FIRST_COMMENT, Thread
 from forecaster.stream.redis.version import VERSION, newer_version
 
 # Version, flags and the filter's tag; sequence; the numbers of `Thread` in its order; then the length in bytes of
-# the running values, the record, the ids, the features, the marks and the labels, which follow in that order.
-_HEAD = struct.Struct("<BB6sq dBdQHBId 6H")
+# the running values, the record, the ids, the features, the marks, the labels and the published means, which follow.
+_HEAD = struct.Struct("<BB6sq dBdQHBId 7H")
 _RETIRED = 1  # a flag
 # Version, source of the start, retired, model id, start, last comment, observed, sequence, then three lengths.
 _HEAD_1 = struct.Struct("<BB?12sddQqHHH")
@@ -32,10 +34,13 @@ class Tracked(Thread):
     retired: bool = False
     marks: Marks = field(default_factory=dict)
     labels: bytes = b""  # a JSON object of the post's fields that are shown as text, or nothing
+    published: Sequence[float] = ()  # under --min-change, the expected new comments of its last message
+    unsaved: bool = False  # it differs from what Redis holds, which after a mere tick it does not
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
         age, posted = as_of - self.start, self.source != FIRST_COMMENT
-        return Heading(thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, self.retired)
+        fields = thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, self.retired
+        return tuple.__new__(Heading, fields)  # the named tuple's own constructor is written in Python
 
     def shown(self) -> dict[str, str]:
         """Its title and link, if they are kept."""
@@ -53,7 +58,8 @@ class Codec:
         running = b"" if idle else thread.running.tobytes()
         # Only the marks of rules that were since removed can push their count past the limit.
         marks = b"".join([_MARK.pack(key, *mark) for key, mark in thread.marks.items()][-2 * MOST_RULES :])
-        parts = running, thread.record, thread.inline_ids, thread.features, marks, thread.labels
+        published = array("f", thread.published).tobytes() if thread.published else b""
+        parts = running, thread.record, thread.inline_ids, thread.features, marks, thread.labels, published
         times = thread.start, thread.source, thread.last_comment
         counts = thread.observed, thread.late, thread.overtaken, thread.bucketed, thread.closed_at
         flags = _RETIRED * thread.retired
@@ -70,6 +76,7 @@ class Codec:
             thread.running = np.zeros(self._model.width)
         elif tag != self._tag or len(thread.running) != self._model.width:
             thread.rebuild(self._model)
+            thread.unsaved = True
         return thread
 
 
@@ -77,13 +84,16 @@ def read_state(packed: bytes) -> tuple[Tracked, bytes]:
     """The thread as it was stored, and the tag of the filter that its running values belong to."""
     if packed[0] != VERSION:
         return _read_version_1(packed)
-    _, flags, tag, sequence, *numbers = _HEAD.unpack_from(packed)
-    running, record, ids, features, marks, labels = _split(packed, _HEAD.size, numbers[-6:])
-    thread = Tracked(np.frombuffer(bytearray(running)), *numbers[:-6])
+    head = _HEAD.unpack_from(packed)
+    running, record, ids, features, marks, labels, published = map(BytesIO(packed[_HEAD.size :]).read, head[-7:])
+    thread = Tracked(np.frombuffer(bytearray(running)), *head[4:-7])
     thread.record, thread.inline_ids, thread.features, thread.labels = record, ids, features, labels
-    thread.sequence, thread.retired = sequence, bool(flags & _RETIRED)
+    _, flags, tag, thread.sequence = head[:4]
+    thread.retired = bool(flags & _RETIRED)
     if marks:
         thread.marks = _read_marks(marks)
+    if published:
+        thread.published = array("f", published)
     return thread, tag
 
 
@@ -91,14 +101,10 @@ def _read_version_1(packed: bytes) -> tuple[Tracked, bytes]:
     if packed[0] != 1:
         raise newer_version("a thread's state", packed[0])
     _, source, retired, model_id, start, last, observed, sequence, *lengths = _HEAD_1.unpack_from(packed)
-    running, record, ids, marks = _split(packed, _HEAD_1.size, [*lengths, len(packed)])
+    running, record, ids, marks = map(BytesIO(packed[_HEAD_1.size :]).read, [*lengths, -1])
     thread = Tracked(np.frombuffer(bytearray(running)), start, source, last, observed, record=record, inline_ids=ids)
     thread.sequence, thread.retired, thread.marks = sequence, retired, _read_marks(marks)
     return thread, _tag(model_id.rstrip())
-
-
-def _split(packed: bytes, first: int, lengths: list[int]) -> list[bytes]:
-    return [packed[begin:end] for begin, end in pairwise(accumulate(lengths, initial=first))]
 
 
 def _read_marks(packed: bytes) -> Marks:

@@ -8,7 +8,6 @@ from typing import Any
 
 import orjson
 
-from forecaster.compiled import Floats
 from forecaster.errors import InputError
 from forecaster.model.duplicates import Buckets
 from forecaster.stream.batch import Batch, Partition
@@ -101,6 +100,13 @@ class Store:
         for batch in checking:
             batch.checks = next(replies)
 
+    def find_timers(self, batches: Sequence[Batch]) -> None:
+        """Note in each batch the next tick of the threads that it has events for."""
+        wanted = [(batch, list({event.thread_id for _, event in batch.events})) for batch in batches if batch.events]
+        commands = [("ZMSCORE", self.keys.of(batch.partition.number, "due"), *ids) for batch, ids in wanted]
+        for (batch, ids), times in zip(wanted, self.connection.run(commands), strict=True):
+            batch.timers = {name: float(time) for name, time in zip(ids, times, strict=True) if time is not None}
+
     def load(self, wanted: Sequence[tuple[Partition, Sequence[str]]]) -> list[list[bytes | None]]:
         """Thread states."""
         reads = []
@@ -117,9 +123,9 @@ class Store:
             for (_, _, numbers), reply in zip(wanted, self._read_as_owner(reads), strict=True)
         ]
 
-    def commit(self, batches: Sequence[Batch], settings: Settings, codec: Codec, scores: Floats) -> None:
-        """Write each batch with its offset, atomically per partition. `scores` is by forecast row and ranking."""
-        commands = [commit_command(self.keys, batch, settings, codec, scores) for batch in batches]
+    def commit(self, batches: Sequence[Batch], settings: Settings, codec: Codec) -> None:
+        """Write each batch with its offset, atomically per partition."""
+        commands = [commit_command(self.keys, batch, settings, codec) for batch in batches]
         for batch, answer in zip(batches, self.connection.run(commands, allow_moving=True), strict=True):
             partition = batch.partition
             if answer is MOVING:

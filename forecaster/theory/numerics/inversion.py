@@ -1,9 +1,12 @@
 """From tabulated subtree PGFs to the moments, CDF and quantiles of a batch of counts."""
 
+import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecaster.compiled import Complexes, Floats
 from forecaster.errors import InputError
@@ -23,6 +26,9 @@ class Mixture(NamedTuple):
     weight: Floats  # (B, C) component probabilities
     shape: Floats  # (B, C) of a mean-one Gamma factor on the component's mass; infinite for none
     mass: Floats  # (B, C, R) expected first-generation arrivals on each of the table's rows
+
+    def take(self, rows: NDArray[Any]) -> "Mixture":
+        return Mixture._make(part[rows] for part in self)
 
 
 class Inverter:
@@ -49,6 +55,7 @@ class Inverter:
         # Slot 0 means "missing". A slot's last row is the factor that turns a PGF into the terms of Cauchy's sum.
         self._pool = np.empty((4, mean.shape[1] + 1, 2 * BLOCK))
         self._used = 1
+        self._lock = threading.Lock()  # a search must not see a slot that its own pool lacks
 
     def moments(self, mixture: Mixture) -> tuple[Floats, Floats]:
         """The means and variances, infinite where unbounded."""
@@ -57,22 +64,26 @@ class Inverter:
 
     def p_zero(self, mixture: Mixture) -> Floats:
         """The probability of a count of zero."""
-        mixture, summary = self._summarise(mixture)
-        p_zero: Floats = np.minimum((mixture.weight * summary[P_ZERO]).sum(axis=1), 1.0)
-        return p_zero
+        return self.outline(mixture, np.empty(0))[1]
 
     def quantiles(self, mixture: Mixture, probabilities: Floats) -> Floats:
         """(B, Q): the smallest count whose CDF reaches each of the ascending probabilities; infinite if none."""
+        return self.outline(mixture, probabilities)[2]()
+
+    def outline(self, mixture: Mixture, probabilities: Floats) -> tuple[Floats, Floats, Callable[[], Floats]]:
+        """The means and `p_zero`, which cost little, and a function that finds the `quantiles` from any thread."""
+        mixture, summary = self._summarise(mixture)
         values = np.empty((len(mixture.table), len(probabilities)))
         values[:] = probabilities
-        return self._invert(mixture, values, search=True)
+        p_zero = np.minimum((mixture.weight * summary[P_ZERO]).sum(axis=1), 1.0)
+        return mix_moments(mixture.weight, summary)[0], p_zero, partial(self._invert, mixture, summary, values, True)
 
     def cdf(self, mixture: Mixture, counts: Floats) -> Floats:
         """(B, Q): the probability of at most each of the (B, Q) counts. Ascending counts are the quickest."""
         values = np.array(counts, np.float64, order="C")
         if values.ndim != 2 or len(values) != len(mixture.table) or np.isnan(values).any():
             raise ValueError("counts must hold one row of numbers for each distribution")
-        return self._invert(mixture, values, search=False)
+        return self._invert(*self._summarise(mixture), values, search=False)
 
     def pgf_on_circle(self, mixture: Mixture, level: int, blocks: int) -> Complexes:
         """The first distribution's PGF at the first `blocks` of a circle's nodes, to full precision."""
@@ -98,13 +109,13 @@ class Inverter:
             raise ValueError("the mixture's arrays do not match each other or the inverter's rows")
         return Mixture(table, weight, shape, mass), summarise(table, weight, shape, mass, self._rows)
 
-    def _invert(self, mixture: Mixture, values: Floats, search: bool) -> Floats:
-        mixture, summary = self._summarise(mixture)
+    def _invert(self, mixture: Mixture, summary: Floats, values: Floats, search: bool) -> Floats:
         row = 0
         while True:
-            row, table, level, block = quantile_search.invert(
-                *mixture, summary, self._slots, self._pool, cauchy.FILTERS, search, values, row
-            )
+            with self._lock:
+                row, table, level, block = quantile_search.invert(
+                    *mixture, summary, self._slots, self._pool, cauchy.FILTERS, search, values, row
+                )
             if table == cauchy.DONE:
                 return values
             if table == cauchy.OUT_OF_RANGE:
@@ -114,9 +125,10 @@ class Inverter:
 
     def _build(self, table: int, level: int, block: int) -> None:
         factor = -1 / (np.expm1(cauchy.nodes(level, block)) * (BLOCK << level))
-        rows = np.vstack([self._tabulate(table, level, block), factor])
-        if self._used == len(self._pool):
-            self._pool = np.concatenate([self._pool, np.empty_like(self._pool)])
-        self._pool[self._used] = np.hstack([rows.real, rows.imag])
-        self._slots[table, level, block] = self._used
-        self._used += 1
+        with self._lock:
+            rows = np.vstack([self._tabulate(table, level, block), factor])
+            if self._used == len(self._pool):
+                self._pool = np.concatenate([self._pool, np.empty_like(self._pool)])
+            self._pool[self._used] = np.hstack([rows.real, rows.imag])
+            self._slots[table, level, block] = self._used
+            self._used += 1

@@ -1,4 +1,5 @@
--- Every script begins with this. ARGV[1] gives the name and length of each list in KEYS and in the rest of ARGV.
+-- Every script begins with this. ARGV[1] gives the name and length of each list in KEYS and in the rest of ARGV,
+-- and then any arguments that are sent as JSON.
 
 -- Gives a function that takes the next so many values of a list.
 local function reader(values)
@@ -13,8 +14,7 @@ local function reader(values)
   end
 end
 
-local function named(values, lengths)
-  local lists = {}
+local function named(values, lengths, lists)
   for _, entry in ipairs(lengths) do
     lists[entry[1]] = values(entry[2])
   end
@@ -22,8 +22,8 @@ local function named(values, lengths)
 end
 
 local arguments = reader(ARGV)
-local lengths = cjson.decode(arguments(1)[1])
-local keys, args = named(reader(KEYS), lengths[1]), named(arguments, lengths[2])
+local key_lengths, argument_lengths, as_json = unpack(cjson.decode(arguments(1)[1]))
+local keys, args = named(reader(KEYS), key_lengths, {}), named(arguments, argument_lengths, as_json)
 
 -- Lua can unpack only some thousands of values at once.
 local function send(command, key, values)

@@ -1,7 +1,7 @@
 """The client's limit: consume, and produce a message of a given size, computing nothing.
 
-python -m benchmarks.relay BROKERS INPUT OUTPUT SIZE. The client settings and batches are the worker's. After each batch
-it prints the count so far.
+python -m benchmarks.peers.relay BROKERS INPUT OUTPUT SIZE. The client settings and batches are the worker's.
+After each batch it prints the count so far.
 """
 
 import sys
