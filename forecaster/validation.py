@@ -45,7 +45,7 @@ def numbers(field: str, values: ArrayLike) -> Floats:
     except ValueError:
         raise InputError(f"{field} must be a regular array of numbers") from None
     if array.dtype.kind not in "iuf" or np.isnan(array).any():
-        raise InputError(f"{field} must hold numbers only")
+        raise InputError(f"{field} must hold numbers only" + ", such as seconds" * (array.dtype.kind in "mMO"))
     return array.astype(np.float64)
 
 

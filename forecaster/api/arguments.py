@@ -48,12 +48,16 @@ def is_date(value: object) -> bool:
 
 
 def moment(name: str, value: Any) -> float:
-    """Seconds, from a number, a duration or a date."""
+    """Seconds, from a duration, a date, or a number, whose unit is told by its size."""
+    if value != value:
+        raise InputError(f"{name} has a missing value")
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]").item()
     if isinstance(value, date):
         return parse_time(value, name) or 0.0
-    return float(value) if isinstance(value, Real) and not isinstance(value, np.timedelta64) else duration(value)
+    if isinstance(value, Real) and not isinstance(value, np.timedelta64):
+        return parse_time(float(value), name) or 0.0
+    return duration(value)
 
 
 def _as_text(value: Duration) -> str:

@@ -10,6 +10,7 @@ from forecaster.api.data_frames import Events, Reading, Table
 from forecaster.api.models import Model, load
 from forecaster.backtesting import report
 from forecaster.backtesting.run import Tested, run_backtest
+from forecaster.durations import parse_share
 from forecaster.errors import InputError
 from forecaster.outputs import FilePath, written
 
@@ -47,12 +48,12 @@ def backtest(
     age: Durations = ("15m", "1h", "4h"),
     horizons: Durations = ("1h", "6h", "20h"),
     intervals: Levels = (0.5, 0.8, 0.95),
-    train: float = 0.6,
+    train: float | str = 0.6,
     alerts: FilePath | None = None,
     **reading: Unpack[Reading],
 ) -> Backtest:
     """Fit on the earlier threads and forecast the later ones. The options are those of `forecaster backtest`."""
-    if not 0 < train < 1:
+    if not 0 < (share := parse_share(str(train))) < 1:
         raise InputError(f"train must be a share above 0 and under 1, not {train!r}")
     given = None if model is None else (model if isinstance(model, Model) else load(model))._model
     names, limit = arguments.several("features", str, features), arguments.max_age(max_age)
@@ -64,6 +65,6 @@ def backtest(
     table = Table(events, list(dict.fromkeys([*names, *(given.features if given else ())])), names, reading)
     return Backtest(
         run_backtest(
-            table.corpus, table.names, given, learn, limit, names, train, ages, spans, levels, rules, lambda _: None
+            table.corpus, table.names, given, learn, limit, names, share, ages, spans, levels, rules, lambda _: None
         )
     )

@@ -1,8 +1,12 @@
 """Events from a data frame or from files, and results as the same kind of frame."""
 
+import logging
 import os
+import re
 from collections.abc import Mapping, Sequence
+from datetime import date
 from importlib.util import find_spec
+from numbers import Real
 from typing import Any, Literal, TypedDict
 
 import narwhals.stable.v2 as nw
@@ -10,6 +14,7 @@ import numpy as np
 
 from forecaster.errors import InputError
 from forecaster.events import Decoder, read_events
+from forecaster.events.decoder import parse_fields
 from forecaster.events.formats.rows import typed_columns, typed_rows
 from forecaster.events.formats.screening import screened
 from forecaster.model.corpus import Corpus
@@ -17,15 +22,17 @@ from forecaster.model.gather import checked_corpus
 from forecaster.model.table import Columns
 from forecaster.outputs import FilePath
 
+log = logging.getLogger(__name__)
+
 Events = Any  # a pandas or Polars frame, a path, or several paths
 
 
 class Reading(TypedDict, total=False):
     """As the commands' options of the same names."""
 
-    fields: Mapping[str, str]
+    fields: Mapping[str, str] | str
     preset: FilePath
-    posts: Sequence[str]
+    posts: Sequence[str] | str
     follow_parents: bool
     date_order: str
     encoding: str
@@ -40,12 +47,23 @@ class Table:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         if reading.get("bad_rows", "stop") not in ("stop", "skip"):
             raise InputError('bad_rows must be "stop" or "skip"')
-        options: dict[str, Any] = dict(reading)
+        if reading.get("date_order") not in (None, "dmy", "mdy", "ymd"):
+            raise InputError('date_order must be "dmy", "mdy" or "ymd"')
+        self._frame: Any = None
+        self._ids: Any = None  # the column that names the threads
+        try:
+            self._read(events, features, required, dict(reading))
+        except InputError as error:
+            raise InputError(self._in_pythons_words(str(error))) from None
+
+    def _read(self, events: Events, features: Sequence[str], required: Sequence[str], options: dict[str, Any]) -> None:
+        if isinstance(fields := options.get("fields"), str):
+            options["fields"] = parse_fields(fields)
+        if isinstance(posts := options.get("posts"), str):
+            options["posts"] = posts.split(",")
         encoding, skip = options.pop("encoding", None), options.pop("bad_rows", None) == "skip"
         decoder = Decoder(features=features, **options)
         paths = [events] if isinstance(events, str | os.PathLike) else events
-        self._frame: Any = None
-        self._id_type: Any = None
         if isinstance(paths, list | tuple) and paths and all(isinstance(path, str | os.PathLike) for path in paths):
             self.names = [os.path.basename(path) for path in paths]
             found = read_events(list(map(os.fspath, paths)), decoder, encoding, skip)
@@ -56,13 +74,15 @@ class Table:
                 name: self._frame.get_column(header[at])
                 for name, at in typed_columns(list(map(str, header)), decoder).items()
             }
-            self._id_type = next((chosen[path].dtype for path in decoder.required[0] if path in chosen), None)
+            self._ids = next((chosen[path] for path in decoder.required[0] if path in chosen), None)
+            for path in chosen.keys() & decoder.paths("ts"):
+                _warn_if_coarse(path, chosen[path])
             rows = typed_rows(list(chosen), zip(*map(_values, chosen.values()), strict=True), decoder, {})
             found = screened([("the data frame", rows)], decoder, skip)
         self.corpus: Corpus = checked_corpus(found, features, required)
 
     def like(self, columns: Columns) -> Any:
-        """After paths, a pandas frame, or else a Polars one, or else the columns. Ids that were integers stay so."""
+        """After paths, a pandas frame, or else a Polars one, or else the columns. Ids that were numbers stay so."""
         backend: Any = (
             self._frame.implementation
             if self._frame is not None
@@ -71,12 +91,20 @@ class Table:
         if backend is None:
             return columns
         ids = columns["thread_id"].tolist()
-        integers = (
-            self._id_type is not None and self._id_type.is_integer() and all(one.lstrip("-").isdecimal() for one in ids)
-        )
-        return nw.from_dict(
-            {**columns, "thread_id": list(map(int, ids)) if integers else ids}, backend=backend
-        ).to_native()
+        example = None if self._ids is None else next(iter(self._ids.drop_nulls().head(1).to_list()), None)
+        if isinstance(example, Real) and all(one.lstrip("-").isdecimal() for one in ids):
+            ids = list(map(int, ids))
+        return nw.from_dict({**columns, "thread_id": ids}, backend=backend).to_native()
+
+    def _in_pythons_words(self, message: str) -> str:
+        message = re.sub(r"(?<= )--([a-z-]+)", lambda option: f"{option[1].replace('-', '_')}=", message)
+        row = re.match(r"the data frame: line (\d+): (.*)", message, re.DOTALL)
+        return f'the row at position {int(row[1]) - 1}: {row[2]}; bad_rows="skip" goes on past it' if row else message
+
+
+def _warn_if_coarse(name: str, column: Any) -> None:
+    if column.dtype == nw.Float32 or type(next(iter(column.head(1).to_list()), None)) is date:
+        log.warning("%s holds dates or 32-bit floats, which lose the minutes that forecasts depend on", name)
 
 
 def _frame(events: Events) -> Any:

@@ -14,6 +14,7 @@ from forecaster.api.plots import draw
 from forecaster.errors import InputError
 from forecaster.events import Event
 from forecaster.events.ids import parse_id
+from forecaster.events.times import RECENT_FROM
 from forecaster.learning.description import describe_model
 from forecaster.learning.fit import fit as fit_corpus
 from forecaster.messages import Layout
@@ -88,17 +89,20 @@ class Model:
         comments = list(comments)
         if len({arguments.is_date(one) for one in (*comments, start, *([] if now is None else [now]))}) > 1:
             raise InputError("give start, comments and now all as dates, or all as seconds or durations")
-        if unknown := set(features or ()) - set(self.features):
+        features = dict({} if features is None else features)
+        if unknown := set(features) - set(self.features):
             raise InputError(f"the model does not know the feature {min(unknown)}")
         begin = 0.0 if start is None else arguments.moment("start", start)
         times = [arguments.moment("comments", one) for one in comments]
         ages, age = history(times, None if now is None else arguments.moment("now", now), begin)
+        if start is None and age > RECENT_FROM:
+            raise InputError("these look like Unix times; give the post's time as start")
         one = isinstance(horizon, str) or not isinstance(horizon, Iterable)
         horizons = [arguments.horizon(each) for each in ([horizon] if one else horizon)]  # type: ignore[union-attr, arg-type]
         spans = validation.spans("horizon", horizons[0] if one else horizons)
         if isinstance(self._model, FixedModel):
             return self._model.process.forecast(spans, ages, age)
-        known = {name: np.asarray(value).tolist() for name, value in (features or {}).items()}
+        known = {name: np.asarray(value).tolist() for name, value in features.items()}
         corpus = gather([Event("t", begin, "t", other=known), *(Event("t", time) for time in times)], self.features)
         [(_, moments, _)] = snapshots_at(self._model, corpus, np.zeros(1, int), np.array([age]))
         return Law(self._model.futures(moments, horizons), spans.shape, len(times))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,17 @@ def example_rule(train: Corpus, test: Corpus, horizons: Sequence[float]) -> Thre
 
 
 def curve(rule: Threshold, test: Corpus, past: Replayed, chances: Floats) -> dict[str, Any]:
-    """How the rule would have done with each probability in place of its own."""
+    """How the rule would have done with each probability in place of its own.
+
+    Here recall also counts an alert that came too soon to be right, or it would fall along with the probability.
+    """
     points = []
     for probability in PROBABILITIES:
         rows = np.flatnonzero(chances >= probability)
         first = rows[np.unique(past.threads[rows], return_index=True)[1]]
-        points.append({"probability": probability, **evaluate_rule(rule, test, past.threads[first], past.ages[first])})
+        alerts = test, past.threads[first], past.ages[first]
+        recall = evaluate_rule(replace(rule, within=math.inf), *alerts)["recall"]
+        points.append({"probability": probability, **evaluate_rule(rule, *alerts), "recall": recall})
     return {
         "rule": rule.name,
         "at_least": rule.at_least,

@@ -78,7 +78,8 @@ def choice_of_probability(curve: dict[str, Any]) -> Section:
     within = "in the end" if curve["within"] is None else f"within {format_duration(curve['within'])}"
     text = (
         f"For the rule {curve['rule']}: at least {curve['at_least']} comments {within}. Precision is the share of "
-        "early alerts that came true, and recall the share of the threads reaching that size which had one. A lower "
+        "early alerts that came true, and recall the share of the threads reaching that size which were warned before "
+        "they did, however soon. A lower "
         "probability warns of more threads and sooner, and is wrong more often."
     )
     return Section(

@@ -109,21 +109,21 @@ def _cures(args: Namespace, sample: Sampler, records: list[Seen]) -> Iterator[st
     bad = [record.outcome for record in records if isinstance(record.outcome, Rejected)]
     if bad:
         yield f"{len(bad):,} records are unreadable. The first: {bad[0]}."
-    elif _worth(records) > 0:
+    elif _comments(records):
         return
-    else:
+    elif _worth(records) == 0:
         yield "No record is a post or a comment."
     best, most = None, _worth(records)
-    for change in _changes(records):
+    for change in _changes(records, args.topic if args.brokers else args.events):
         with suppress(InputError):
             tried = sample(inputs.decoder_from(Namespace(**vars(args) | change)))
             if (worth := _worth(tried)) > max(most, 0):
                 best, most = change, worth
-                if worth >= 1 and not any(isinstance(one.outcome, Rejected) for one in tried):
+                if _comments(tried) and not any(isinstance(one.outcome, Rejected) for one in tried):
                     break
     if best:
         words = [
-            f"--{name.replace('_', '-')}" + ("" if value is True else f" {shlex.quote(str(value))}")
+            f"--{name.replace('_', '-')}" + ("" if value is True else f" {shlex.quote(''.join(value))}")
             for name, value in best.items()
             if value
         ]
@@ -132,7 +132,7 @@ def _cures(args: Namespace, sample: Sampler, records: list[Seen]) -> Iterator[st
         yield "To go on without them, give --bad-rows skip."
 
 
-def _changes(records: list[Seen]) -> Iterator[dict[str, Any]]:
+def _changes(records: list[Seen], sources: list[str]) -> Iterator[dict[str, Any]]:
     yield {"preset": None, "fields": None}
     yield from ({"preset": name, "fields": None} for name in BUILT_IN)
     yield from ({"date_order": order} for order in DATE_ORDERS)
@@ -140,11 +140,17 @@ def _changes(records: list[Seen]) -> Iterator[dict[str, Any]]:
     columns = [path.partition("after.")[2] for path in paths if "after." in path]
     fields = guesses.guess_fields(columns or paths)
     mapping = ",".join(f"{ours}={theirs}" for ours, theirs in fields.items() if ours != theirs)
-    yield {"preset": "debezium" if columns else None, "fields": mapping, "follow_parents": "thread_id" not in fields}
+    mapped = {"preset": "debezium" if columns else None, "fields": mapping, "follow_parents": "thread_id" not in fields}
+    yield mapped
+    yield from (mapped | {"posts": [name]} for name in sources if len(sources) > 1)
+
+
+def _comments(records: list[Seen]) -> int:
+    events, lost = readings.events_of(records)
+    return sum(event.event_id != event.thread_id for _, event in events) + lost
 
 
 def _worth(records: list[Seen]) -> float:
     """A wrong preset may take everything for a post, so a comment counts for more."""
-    events, lost = readings.events_of(records)
-    comments = sum(event.event_id != event.thread_id for _, event in events) + lost
-    return comments + len(events) / 100 - sum(isinstance(record.outcome, Rejected) for record in records)
+    bad = sum(isinstance(record.outcome, Rejected) for record in records)
+    return _comments(records) + len(readings.events_of(records)[0]) / 100 - bad

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from forecaster.cli.shared import daemon, inputs, options
 from forecaster.durations import parse_share
 from forecaster.errors import InputError
+from forecaster.events.decoder import parse_fields
 from forecaster.events.event import LINK, TITLE
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
     options.distinct_topics(args.input_topic, args.output_topic, args.alerts_topic, dead_letter_topic)
     if args.conflate and args.every_tick:
         raise InputError("--conflate drops forecasts that --every-tick asks for; give one of them")
-    features, fields = inputs.features_from(args), inputs.parse_fields(args.fields or "")
+    features, fields = inputs.features_from(args), parse_fields(args.fields or "")
     decoder = inputs.decoder_from(args, [*features, *remembered, *filter(None, [args.sections])])
     if decoder.preset.follow_parents:
         raise InputError(

@@ -114,3 +114,15 @@ class Decoder:
             return True
         wanted = thread_id, self.preset.post_prefix + thread_id
         return bool(key) and any(name in wanted for name in names_in_key(key or b"", headers, self._frames))
+
+
+def parse_fields(text: str) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for pair in filter(str.strip, text.split(",")):
+        ours, _, theirs = map(str.strip, pair.partition("="))
+        if not ours or not theirs:
+            raise InputError(f"--fields takes pairs like thread_id=link.id,ts=created, not {pair!r}")
+        if ours in fields:
+            raise InputError(f"--fields names {ours} twice")
+        fields[ours] = theirs
+    return fields

@@ -25,6 +25,7 @@ AGE_QUANTILES = [0.85, 0.25]  # of the comments, at which the late and the early
 # The level's half-lives in threads, and what each counts for before the data speak.
 FOLLOWING, STATIC = {20.0: 0.15, 250.0: 0.65}, {400.0: 0.8}
 UNREST_HALF_LIFE = np.array([12.0])
+FEW_CODES = 30
 LEVEL_SPREAD, FEATURE_SPREAD = 0.25, 0.3  # of the priors on the weights
 RANKS = np.array([0.001, 0.003, 0.01, 0.03, *np.linspace(0.05, 0.95, 19), 0.97, 0.99, 0.997, 0.999])
 BENDS = (-1.0, 0.0, 1.0, 2.0)  # the normal scores at which a number's effect may change its slope
@@ -102,10 +103,14 @@ def _kind(name: str, corpus: Corpus, sizes: Sizes, excess: Floats, heed: Floats)
     if (numbers % 1).any():
         return NUMBER
 
-    # Whole numbers may be counts or codes, so let them show which.
+    # Whole numbers may be counts or codes, so let them show which. One value among many, such as a count's zero, may
+    # drift as only a category can follow, and so has no say.
+    distinct, counts = np.unique(numbers, return_counts=True)
+    judges = heed * (corpus.column(name) != distinct[counts.argmax()]) if len(distinct) > FEW_CODES else heed
+
     def loss(kind: str) -> float:
         met = _replay(_learn(Feature(name, kind), corpus, sizes, excess, heed), corpus, sizes, excess)[1]
-        return float(heed.sum() / 2 * np.log(heed @ (excess - met)[:, LATE] ** 2 + 1e-9))
+        return float(judges.sum() / 2 * np.log(judges @ (excess - met)[:, LATE] ** 2 + 1e-9))
 
     return CATEGORY if loss(CATEGORY) + EVIDENCE < loss(NUMBER) else NUMBER
 

@@ -54,8 +54,10 @@ class Thread:
     def add(self, event: Event, model: Model) -> bool:
         """Count an event, unless it is a duplicate. The cost does not grow with the thread."""
         if event.role == CLOSES:
-            news = self.start < math.inf and not self.closed and event.ts >= self.last_comment
-            self.closed_at = event.ts if news else self.closed_at
+            # Some sites give no time but the post's own.
+            time = self.newest if event.ts == self.start else event.ts
+            news = self.start < math.inf and not self.closed and time >= self.last_comment
+            self.closed_at = time if news else self.closed_at
             return news
         if event.event_id == event.thread_id:
             if self.source == POST:

@@ -58,6 +58,7 @@ class Worker(Loop):
         self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
         self._busy = False
+        self._unpublished_in: object = None  # the assignment, while it has records whose messages did not get through
         self._offered = model, self.metrics.learner.since
         self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
 
@@ -103,7 +104,8 @@ class Worker(Loop):
             if self._now() - self._checked_at > CHECK_EVERY:
                 assignment.tend()
                 self._checked_at = self._now()
-            self._report(assignment.trouble)
+            stuck = self._unpublished_in is assignment.source.assigned
+            self._report(assignment.trouble or ("the last batch could not be published" if stuck else None))
 
     def _process(self, assignment: Assignment, records: dict[Place, list[Record]]) -> None:
         """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
@@ -117,7 +119,9 @@ class Worker(Loop):
         self._step("load")
         update = Update(batches, self._settings, self.model, time.time())
         self._step("forecast")
+        self._unpublished_in = assignment.source.assigned if records else self._unpublished_in
         batches = self._publish(assignment, batches, update)
+        self._unpublished_in = None if records else self._unpublished_in
         self._reporter.published(records)
         self._step("publish")
         self._store.commit(batches, self._settings, self._codec)

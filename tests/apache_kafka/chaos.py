@@ -16,6 +16,7 @@ from collections import Counter
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from confluent_kafka import Producer
 from redis import RedisError
 
 from forecaster.events import encode
@@ -148,25 +149,29 @@ def chaos(cluster, faults, seed):
         for name in names.values():
             ensure(cluster.broker, name, PARTITIONS, 3, {"min.insync.replicas": "2"})
         rig = stack.enter_context(closing(Rig(cluster.address, redis.url, PARTITIONS, **names)))
-        # Unlike ours, this producer keeps trying, and its sequence numbers keep it from writing anything twice.
-        producer = stack.enter_context(cluster.broker.client("producer", linger_ms=50, request_timeout_ms=5000))
-        havoc, deliveries = Havoc(rig, cluster, redis, rng), []
+        # It keeps trying, and its sequence numbers keep it from writing anything twice. kafka-python's can jam for good
+        # when a broker freezes, which a worker survives by making a new one.
+        settings = {"bootstrap.servers": cluster.address, "enable.idempotence": True, "partitioner": "murmur2"}
+        producer = Producer(settings | {"request.timeout.ms": 5000, "message.timeout.ms": 900_000, "log_level": 0})
+        havoc, failures = Havoc(rig, cluster, redis, rng), []
         plan = [fault for _ in range(faults) for fault in rng.sample(Havoc.FAULTS, len(Havoc.FAULTS))][:faults]
         for index, fault in enumerate(plan):
             before, patience = offset(rig), time.monotonic() + rng.uniform(0, 8)
             for event in stream[index * EVENTS_A_FAULT : (index + 1) * EVENTS_A_FAULT]:
-                deliveries.append(producer.send(rig.input, encode(event), event.thread_id.encode()))
+                producer.produce(
+                    rig.input, encode(event), event.thread_id, on_delivery=lambda error, _: failures.append(error)
+                )
             # Strike while work is under way, or while the workers are still recovering.
             until(lambda: offset(rig) != before or time.monotonic() > patience)  # noqa: B023  (called at once)
-            print(f"{fault.__name__} at record {offset(rig)} of {len(deliveries)}", file=sys.stderr)
+            print(f"{fault.__name__} at record {offset(rig)} of {(index + 1) * EVENTS_A_FAULT}", file=sys.stderr)
             fault(havoc)
             havoc.check_workers()
         for timer in havoc.timers:
             timer.join()
         cluster.heal()
         until(redis.can_fail_over)
-        for delivery in deliveries:
-            delivery.get(120)
+        producer.flush(120)
+        assert failures == [None] * events
         rig.redis.connection_pool.disconnect()
         until(lambda: havoc.check_workers() or (offset(rig) == events and rig.settled(havoc.workers)), 600)
         states, models = rig.states(), {message["model"] for message in rig.forecasts()}

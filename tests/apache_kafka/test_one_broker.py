@@ -111,6 +111,32 @@ def test_dead_letter_that_the_broker_refuses_is_named_and_blocks_nothing(make_ri
     assert (worker.metric("server_errors_total", server="kafka") == 0) == limit_is_known
 
 
+def test_dead_letter_that_is_refused_for_its_headers_takes_no_later_one_with_it(rig, monkeypatch):
+    monkeypatch.setattr("forecaster.stream.kafka.topics.configs", lambda _, names: {name: {} for name in names})
+    rig.dead = topic(rig, max_message_bytes=5000)
+    rig.sink.publish({rig.input: [Message(b"k", b"{}", [("trace", b"x" * 9000)])]})
+    rig.worker()
+    rig.wait_for(1)
+    rig.send_raw([(b"k", b"no JSON at all")])
+    rig.wait_for(2)
+    assert [letter.value for letter in rig.records(rig.dead)] == [b"", b"no JSON at all"]
+
+
+def test_deleted_dead_letter_topic_freezes_the_partition_that_needs_it_until_it_is_back(rig):
+    worker = rig.worker()
+    until(worker.ready)
+    rig.admin("delete_topics", [rig.dead])
+    until(lambda: worker.worker._assignment.source.health.unwritable)
+    rig.send_raw([(b"k", b"no JSON at all")])
+    rig.send(EVENTS)
+    until(lambda: worker.metric("frozen_partitions", cause="output") and not worker.ready())
+    assert rig.forecasts() == []
+    ensure(rig.broker, rig.dead, 1)
+    rig.wait_for(22)
+    assert (len(rig.forecasts("event")), len(rig.records(rig.dead))) == (21, 1)
+    until(worker.ready)
+
+
 def test_compaction_leaves_each_threads_last_forecast(make_rig):
     rig = make_rig()
     rig.output += "-made-by-the-worker"

@@ -107,7 +107,7 @@ def test_backtest_matches_the_command_and_shows_its_verdict(frame, path, tmp_pat
     ("events", "cause"),
     [
         (pd.DataFrame({"id": [1], "when": [2]}), "thread_id and ts are needed, but there are id, when"),
-        (pd.DataFrame({"thread_id": [1, 1], "ts": [pd.Timestamp(2024, 1, 1), pd.NaT]}), "line 2: ts is missing"),
+        (pd.DataFrame({"thread_id": [1, 1], "ts": [pd.Timestamp(2024, 1, 1), pd.NaT]}), "position 1: ts is missing"),
         (pl.DataFrame({"thread_id": [], "ts": []}), "no events"),
         ([{"thread_id": 1, "ts": 2}], "must be a pandas or Polars frame, or paths"),
     ],
@@ -120,3 +120,25 @@ def test_bad_events_are_explained(events, cause):
 def test_neither_kind_of_frame_is_needed(path, monkeypatch):
     monkeypatch.setattr("forecaster.api.data_frames.find_spec", lambda name: None)
     assert len(forecaster.load().predict([path], horizons="1h")["mean"]) == 90
+
+
+def test_forecast_tells_a_unix_times_unit_and_asks_for_its_start():
+    model, times = forecaster.load(), T0 + np.array([600, 1200])
+    seconds = model.forecast("6h", times, T0 + 3600, T0)
+    assert model.forecast("6h", 1000 * times, 1000 * (T0 + 3600), 1000 * T0).mean() == seconds.mean()
+    with pytest.raises(forecaster.InputError, match="give the post's time as start"):
+        model.forecast("6h", times, T0 + 3600)
+
+
+def test_categorical_ids_come_back_as_numbers_and_options_may_be_written_as_for_a_command(frame):
+    given = frame.astype({"thread_id": "category"}).rename(columns={"ts": "made"})
+    table = forecaster.load().predict(given, age="1h", horizons="1h", fields="ts=made")
+    assert sorted(table.thread_id) == sorted(set(frame.thread_id))
+
+
+def test_frame_with_a_bad_row_or_with_coarse_times_is_explained_in_pythons_words(frame, caplog):
+    model = forecaster.load()
+    with pytest.raises(forecaster.InputError, match=r'^the row at position 5: .* fields= .* bad_rows="skip"'):
+        model.predict(frame.assign(ts=frame.ts.mask(frame.index == 5)))
+    model.predict(frame.assign(ts=frame.ts.dt.date))
+    assert "lose the minutes" in caplog.text

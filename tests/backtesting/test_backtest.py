@@ -53,11 +53,11 @@ def test_rule_precision_recall_and_lead_match_a_hand_count():
     points = {
         one["probability"]: (one["fired"], one["precision"], one["recall"]) for one in results["curves"][0]["points"]
     }
-    # At the post the chance is 0.08, after one comment 0.26, and at the target 1.
+    # At the post the chance is 0.08, after one comment 0.26, and at the target 1. "Too slow" was warned of too.
     assert [points[level] for level in (0.05, 0.2, 0.6, 0.7)] == [
-        (6, 2 / 5, 2 / 3),
-        (5, 1 / 4, 1 / 3),
-        (4, 1 / 3, 1 / 3),
+        (6, 2 / 5, 1),
+        (5, 1 / 4, 2 / 3),
+        (4, 1 / 3, 2 / 3),
         (3, None, 0),
     ]
 

@@ -47,3 +47,16 @@ def test_scattered_keys_on_a_topic_are_named(inspect, make_rig):
     assert "Of 30 records: comments 29, posts 1." in said
     assert "29 keys do not name their thread" in said
     assert "forecaster repartition" in said
+
+
+def test_posts_and_comments_in_two_files_get_the_options_that_count_them(inspect, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "posts.csv").write_text("id,created_at\n1,1700000000\n")
+    (tmp_path / "comments.csv").write_text("id,post_id,created_at\n1,1,1700000050\n2,1,1700000060\n")
+    fields = "--fields thread_id=post_id,ts=created_at,event_id=id"
+    assert f"Try: {fields} --posts posts.csv" in inspect("posts.csv", "comments.csv")
+    assert "comments 2, posts 1" in inspect("posts.csv", "comments.csv", *fields.split(), "--posts", "posts")
+
+
+def test_wrong_preset_that_finds_no_comment_is_corrected(inspect):
+    assert "Try: --preset github" in inspect(SAMPLES / "github.jsonl", "--preset", "mastodon")

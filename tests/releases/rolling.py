@@ -37,20 +37,20 @@ def roll(rig, old, new):
     workers = [start(rig, source) for source in sources]
 
     def flow():
-        """Until the group has taken a few more steps."""
+        nonlocal sent
         for _ in range(5):
-            nonlocal sent
             rig.send(events[sent : sent + STEP])
             sent += STEP
-            until(lambda: restart() or rig.offset() == sent, 300)
+            until(caught_up, 300)
 
-    def restart():
+    def caught_up():
         nonlocal exits
         for index, worker in enumerate(workers):
             if worker.process.poll() is not None:
                 assert sources[index] == old, worker.output()
                 assert "newer" in worker.output(), worker.output()
                 workers[index], exits = start(rig, old), exits + 1
+        return rig.offset() == sent
 
     until(lambda: rig.settled(workers), 300)
     for index in range(WORKERS):

@@ -29,6 +29,15 @@ def test_closed_thread_gets_a_last_forecast_of_no_growth_and_leaves_the_ranking_
     assert ("closed" in rig.newest()["a"], sorted(rig.scores())) == (False, ["a", "b"])
 
 
+def test_closing_that_has_only_the_posts_time_counts_from_the_last_comment(rig):
+    rig.send([*thread("a", [10, 20]), CLOSING._replace(ts=T0)])
+    rig.worker()
+    assert [(one["as_of"], one.get("closed")) for one in rig.forecasts("event", 4)[2:]] == [
+        (T0 + 20, None),
+        (T0 + 20, True),
+    ]
+
+
 def test_predict_knows_of_a_closing_from_its_time_until_the_next_comment(tmp_path, capsysbinary):
     path = write_events(tmp_path / "events.jsonl", [CLOSING, *thread("a", [*range(10, 100, 10), 900])])
     main(["predict", str(path), "--age", "499,500,899,900", *LAYOUT])

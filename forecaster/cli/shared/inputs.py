@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from forecaster.cli.shared import options, progress
-from forecaster.errors import InputError
 from forecaster.events import DATE_ORDERS, Decoder, Event, read_events
+from forecaster.events.decoder import parse_fields
 from forecaster.events.sources.preset import BUILT_IN, load_preset
 
 if TYPE_CHECKING:
@@ -84,15 +84,3 @@ def threads_from(args: Namespace, remembered: Sequence[str] = ()) -> "Corpus":
     typed, args.features = args.features, features_from(args)
     names = list(dict.fromkeys([*args.features, *remembered]))
     return checked_corpus(events_from(args, decoder_from(args, names)), names, typed)
-
-
-def parse_fields(text: str) -> dict[str, str]:
-    fields: dict[str, str] = {}
-    for pair in filter(str.strip, text.split(",")):
-        ours, _, theirs = map(str.strip, pair.partition("="))
-        if not ours or not theirs:
-            raise InputError(f"--fields takes pairs like thread_id=link.id,ts=created, not {pair!r}")
-        if ours in fields:
-            raise InputError(f"--fields names {ours} twice")
-        fields[ours] = theirs
-    return fields

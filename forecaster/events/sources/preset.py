@@ -1,8 +1,10 @@
 """Reading the description of a site's records, whether built in or the user's own."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,8 +61,10 @@ class Preset:
 
     def with_posts_from(self, sources: list[str]) -> "Preset":
         """For posts that have tables, topics or files of their own, and so are numbered apart from comments."""
-        test = parse_test(list(map(os.path.basename, sources)))
-        added = tuple(Rule({path: test}, {}) for path in ("$topic", "$file", "$.source.table", "__table"))
+        names = list(map(os.path.basename, sources))
+        tests = dict.fromkeys(("$topic", "$.source.table", "__table"), parse_test(names))
+        tests["$file"] = parse_test({"matches": rf"^({'|'.join(map(re.escape, names))})(\.|$)"})
+        added = tuple(Rule({path: test}, {}) for path, test in tests.items())
         rules = {**self.rules, "post": (*added, *self.rules["post"])}
         return replace(self, rules=rules, comment_prefix=self.comment_prefix or "comment:", null_parent_is_post=True)
 
@@ -101,7 +105,11 @@ def _parse(content: dict[str, Any]) -> Preset:
         if not isinstance(tables := content.get(kind, []), list):
             raise InputError(f"write [[{kind}]], with two brackets")
         rules[kind] = (*map(_rule, tables), *base.rules[kind])
-    return replace(base, fields={**base.fields, **_values(content.get("fields", {}))}, rules=rules, **settings)
+    preset = replace(base, fields={**base.fields, **_values(content.get("fields", {}))}, rules=rules, **settings)
+    for name in set(preset.names) - {*FIELDS, *preset.features}:
+        for meant in get_close_matches(name, ["when", *FIELDS], 1, 0.8):
+            raise InputError(f"{name!r} is unknown; did you mean {meant}? If it is a feature, list it in `features`")
+    return preset
 
 
 def _rule(table: Any) -> Rule:

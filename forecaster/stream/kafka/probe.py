@@ -29,7 +29,7 @@ class Health:
     fault: str | None = None  # why the cluster as a whole did not answer
     topics: dict[str, Topic] = field(default_factory=dict)
     addresses: set[tuple[str, int]] = field(default_factory=set)
-    unwritable: set[Place] = field(default_factory=set)  # no leader, or too few replicas in sync
+    unwritable: set[Place] = field(default_factory=set)  # no leader or too few replicas in sync; 0 of a lost topic
     # Of the partitions that are read.
     ends: dict[Place, int] = field(default_factory=dict)
     doubtful: set[Place] = field(default_factory=set)  # where silence may not mean that nothing has happened
@@ -78,6 +78,7 @@ class Probe(threading.Thread):
             for (name, number), one in replicas.items()
             if one.in_sync < min(self._least_in_sync.get(name, 1), one.assigned)
         }
+        unwritable |= {(name, 0) for name in self._names if name not in found}
         by_leader = defaultdict(list)
         for place in set(read) & replicas.keys() - leaderless:
             by_leader[replicas[place].leader].append(place)

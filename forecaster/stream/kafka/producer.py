@@ -39,7 +39,8 @@ class Sink:
         self._producer: Any = None
         self._sent: list[tuple[str, Message, Any]] = []  # with its future, since the last flush
         self._batch_size = PRODUCER["batch_size"]
-        self._limits: dict[str, float] = {}  # per topic, a size in bytes that Kafka refuses
+        self._limits: dict[str, float] = {}  # per topic, its largest batch in bytes, where we may know it
+        self._refused: dict[str, int] = {}  # per topic, the smallest message that was too large
 
     def begin(self, outgoing: Outgoing) -> None:
         """Hand over messages that have no stand-in. They are safe only once the next `publish` returns."""
@@ -68,10 +69,12 @@ class Sink:
                     self.close()  # the next producer's batches must fit these topics too
                     for topic, settings in topics.configs(self._broker, unknown).items():
                         self._limits[topic] = float(settings.get("max.message.bytes", math.inf))
+                    if math.inf not in self._limits.values():
+                        self._batch_size = PRODUCER["batch_size"]
                 yield
         except Unavailable:
             self.close()  # drops what is queued, which would otherwise pile up with each retry
-            self._limits = {}
+            self._limits, self._refused = {}, {}
             raise
 
     def _insist(self, outgoing: Outgoing) -> None:
@@ -88,11 +91,12 @@ class Sink:
                 if not refused.instead or not isinstance(error, _REFUSALS):
                     raise error
                 if isinstance(error, _TOO_LARGE):
-                    self._limits[topic] = _size(refused)
+                    self._refused[topic] = _size(refused)
                 self._insist({topic: [refused.instead]})
 
     def _fitting(self, topic: str, message: Message) -> Message:
-        return message.instead if message.instead and _size(message) >= self._limits[topic] else message
+        limit = min(self._limits[topic], self._refused.get(topic, math.inf))
+        return message.instead if message.instead and _size(message) >= limit else message
 
     def _send(self, outgoing: Outgoing) -> None:
         if not self._producer and any(outgoing.values()):
@@ -120,7 +124,7 @@ class Sink:
         except errors.UnknownError:
             # The client had to split a batch that was over a limit unknown to us, and that often goes wrong.
             self._batch_size //= 4
-            raise
+            raise Unavailable("kafka", "Kafka refused a batch as too large; the next will be smaller") from None
         failed = []
         for topic, message, future in sent:
             if not future.is_done:  # its batch was split after the flush began
@@ -136,7 +140,7 @@ class Sink:
 def blocked(outgoing: Mapping[str, Iterable[Message]], health: Health) -> set[Place]:
     """The partitions that these messages need, and that take no writes just now."""
     return health.unwritable & {
-        (topic, partition_for(message.key or b"", health.topics[topic].partitions))
+        (topic, partition_for(message.key or b"", health.topics[topic].partitions) if topic in health.topics else 0)
         for topic in {topic for topic, _ in health.unwritable}
         for message in outgoing.get(topic, ())
     }
@@ -149,4 +153,5 @@ def partition_for(key: bytes, partitions: int) -> int:
 
 
 def _size(message: Message) -> int:
-    return len(message.key or b"") + len(message.value or b"")
+    headers = sum(len(name) + len(value) for name, value in message.headers or ())
+    return len(message.key or b"") + len(message.value or b"") + headers

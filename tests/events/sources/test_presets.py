@@ -57,8 +57,8 @@ SHAPES = {
     ),
     "discourse, reply to the opening post": (POST | {"reply_to_post_number": 1}, [Event("5", T, "post:9", "5")]),
     "discourse, whole topic": (
-        {"id": 5, "closed": True, "post_stream": {"posts": [POST | {"post_number": 1}, POST]}},
-        [Event("5", T, "5"), Event("5", T, "post:9")],
+        {"id": 5, "closed": True, "last_posted_at": T, "post_stream": {"posts": [POST | {"post_number": 1}, POST]}},
+        [Event("5", T, "5"), Event("5", T, role=CLOSES), Event("5", T, "post:9")],
     ),
     "discourse, private message": ({"post": POST | {"topic_archetype": "private_message"}}, []),
     "discourse, closing notice": (
@@ -137,6 +137,8 @@ def test_users_preset_adds_to_a_built_in_one(tmp_path):
         ("[fields]\nts = 5", "is not a path"),
         ("[[skip]]\nwhen = { user.bot = true }", "dotted path needs quotes"),
         ("[[skip]]\nwhen = { name = { matches = '(' } }", "not a regular expression"),
+        ("[[post]]\nwen = 'topic'", "did you mean when"),
+        ("[fields]\nparent = 'up'", "did you mean parent_id"),
         ("extends = 'digg'", "can extend only"),
     ],
 )
