@@ -73,7 +73,7 @@ def peer(command, rig):
 
 
 relay = partial(peer, [sys.executable, "-m", "benchmarks.peers.relay"])
-quix = partial(peer, [os.environ.get("QUIX_PYTHON", sys.executable), str(Path(__file__).parent / "peers" / "quix.py")])
+quix = partial(peer, [os.environ.get("QUIX_PYTHON"), str(Path(__file__).parent / "peers" / "quix.py")])
 
 
 @contextmanager
@@ -113,10 +113,10 @@ def drain(new_rig, events, consumer, *options):
             return timed(rig, running, len(events) // 500 * 500)
 
 
-def show(name, rates, limits):
+def show(name, rates, limits, by="messages"):
     """Medians of the rounds, and each round's ratio to the relay's."""
     middle = Rate(*map(statistics.median, zip(*rates, strict=True)))
-    ratios = sorted(round(ours.messages / limit.messages, 2) for ours, limit in zip(rates, limits, strict=True))
+    ratios = sorted(round(getattr(ours, by) / limit.messages, 2) for ours, limit in zip(rates, limits, strict=True))
     print(
         f"{name}: {middle.events:.0f} events/s, {middle.messages:.0f} messages/s, {ratios} times the relay; "
         f"CPU per message {middle.own_cpu:.0f} µs, and {middle.redis_cpu:.0f} in Redis",

@@ -38,14 +38,15 @@ def busy():
 
 
 def throughput():
-    for name, events, options in (
-        ("heavy threads", ordinary(), ()),
-        ("--conflate, busy threads", busy(), ("--conflate",)),
-    ):
+    runs = (
+        ("heavy threads", ordinary(), (), "messages"),
+        ("--conflate, busy threads", busy(), ("--conflate",), "events"),
+    )
+    for name, events, options, by in runs:
         rounds = [(drain(servers, events, relay), drain(servers, events, serve, *options)) for _ in range(ROUNDS)]
         limits, ours = zip(*rounds, strict=True)
         show("relay", limits, limits)
-        show(name, ours, limits)
+        show(name, ours, limits, by)
 
 
 def delays(events, per_second, consumer):

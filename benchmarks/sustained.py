@@ -1,7 +1,7 @@
 """What a real stream costs: python -m benchmarks.sustained EVENTS [PART...] [--broker tansu|apache]
 
-The model is fitted on the file's first 60% of threads, each watched for a day. Set QUIX_PYTHON to an interpreter that
-has quixstreams. The parts:
+The model is fitted on the file's first 60% of threads, each watched for a day. To run Quix Streams, which needs Apache
+Kafka, set QUIX_PYTHON to an interpreter that has it. The parts:
 
   backlog    the file as it is, beside the relay and Quix Streams. Most ticks are skipped, as a worker is behind
   sustained  its first 40,000 events, with all threads posted within two hours as on a busy site, and
@@ -13,6 +13,7 @@ has quixstreams. The parts:
 
 import argparse
 import json
+import os
 import signal
 import tempfile
 from collections import defaultdict
@@ -28,6 +29,7 @@ from forecaster.learning.fit import fit
 from forecaster.model.gather import gather
 from forecaster.model.modelfile import save_model
 from forecaster.stream.feeds.replay import in_order
+from forecaster.stream.redis.state import read_state
 from forecaster.stream.ticks import Schedule
 from tests.rig import until
 
@@ -70,7 +72,8 @@ def every_tick(rig, events, *options):
 
 
 def backlog(new_rig, events, model, rounds):
-    runs = {"relay": (relay,), "Quix Streams": (quix,), "serve": (serve, *model)}
+    runs = {"relay": (relay,), "serve": (serve, *model)}
+    runs |= {"Quix Streams": (quix,)} if "QUIX_PYTHON" in os.environ else {}
     rates = [{name: drain(new_rig, events, *run) for name, run in runs.items()} for _ in range(rounds)]
     for name in runs:
         show(f"backlog, {name}", [one[name] for one in rates], [one["relay"] for one in rates])
@@ -137,12 +140,13 @@ def redis(new_rig, events, model, rounds):
         worker.terminate()
         sizes = {key: rig.redis.memory_usage(key) for key in rig.redis.scan_iter("*:thread:*", 1000)}
         total = (rig.redis.info()["used_memory"] - empty) / len(sizes)
-        retired = [size for key, size in sizes.items() if rig.redis.ttl(key) > 0]
-        live = (sum(sizes.values()) - sum(retired)) / (len(sizes) - len(retired))
-    print(
-        f"Redis: {total:.0f} bytes a thread in all, over {len(sizes)} threads of which {len(retired)} have retired; "
-        f"a state's key takes {np.mean(retired):.0f} once retired, and {live:.0f} before"
-    )
+        kinds = defaultdict(list)
+        for key, size in sizes.items():
+            thread, _ = read_state(rig.redis.get(key))
+            kinds["retired" if thread.retired else "live" if thread.observed else "live with no comment"].append(size)
+    print(f"Redis: {total:.0f} bytes a thread in all, over {len(sizes)} threads")
+    for kind, some in kinds.items():
+        print(f"  {len(some)} are {kind}, whose state's key takes {np.mean(some):.0f}")
 
 
 def workers(new_rig, events, model, rounds):
