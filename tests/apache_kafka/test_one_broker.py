@@ -162,7 +162,7 @@ def test_compacted_or_short_lived_input_is_warned_of(make_rig, rig, caplog):
     assert "keeps events for 60m" in caplog.text
     caplog.clear()
     rig.worker()
-    assert "topic" not in caplog.text
+    assert [one for one in caplog.records if one.name == "forecaster.stream.worker"] == []
 
 
 def test_refused_topic_is_explained_in_the_brokers_words(rig):
