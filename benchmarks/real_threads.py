@@ -44,14 +44,8 @@ def coverage(model, events, train, test):
         save_model(model, Path(folder, "model.json"))
         options = "--model", Path(folder, "model.json"), "--horizons", "1h,6h,20h", "--score-sample", 0.25
         worker = replayed(rig, write_events(Path(folder, "later.jsonl"), events), len(events), *options)
-        until(
-            lambda: (
-                not any(
-                    rig.redis.zcount(rig.key("checks", n), 0, rig.store.clocks(rig.partitions, "complete")[n])
-                    for n in range(rig.partitions)
-                )
-            )
-        )
+        complete = rig.store.clocks(rig.partitions, "complete")
+        until(lambda: not any(rig.redis.zcount(rig.key("checks", n), 0, time) for n, time in enumerate(complete)))
         for cell in evaluate(always(model), train, test, [], HORIZONS, LEVELS)[0]["cells"]:
             horizon = format_duration(cell["horizon"])
             scored = worker.metric("scored_forecasts_total", horizon=horizon)
@@ -63,8 +57,8 @@ def coverage(model, events, train, test):
 def main(path):
     events = list(read_events([path], Decoder()))
     corpus = gather(events)
-    train, test = split(corpus.cut(DAY), 0.6)
-    model = fit(train)
+    model = fit(split(corpus.cut(DAY), 0.6)[0])
+    train, test = split(corpus, 0.6)  # not cut, since `serve` cannot know where a file stops following a thread
     counts(path, events, corpus)
     coverage(model, events, train, test)
 

@@ -35,7 +35,5 @@ def is_news(expected: Sequence[float], published: Sequence[float], share: float)
     >>> [is_news([new], [old], 0.1) for new, old in ((19, 20), (17, 20), (0.01, 0.05))]
     [False, True, False]
     """
-    if len(expected) != len(published):
-        return True
     pairs = zip(expected, published, strict=True)
     return any(new != old and abs(new - old) >= share * max(old, 1.0) for new, old in pairs)

@@ -14,7 +14,6 @@ from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.assignment import Assignment
 from forecaster.stream.batch import Batch, outgoing
 from forecaster.stream.faults import Fenced, OutOfRange
-from forecaster.stream.intake import take_in
 from forecaster.stream.kafka import cautions, topics
 from forecaster.stream.kafka.broker import Broker
 from forecaster.stream.kafka.producer import Sink, blocked
@@ -22,9 +21,10 @@ from forecaster.stream.kafka.records import Place, Record
 from forecaster.stream.loop import Fault, Loop
 from forecaster.stream.redis.state import Codec
 from forecaster.stream.redis.store import Store
-from forecaster.stream.reporting import Reporter
 from forecaster.stream.settings import Settings
-from forecaster.stream.update import Update
+from forecaster.stream.steps.intake import take_in
+from forecaster.stream.steps.reporting import Reporter
+from forecaster.stream.steps.update import Update
 from forecaster.stream.warmup import warm_up
 
 log = logging.getLogger(__name__)

@@ -16,11 +16,11 @@ def history(rig):
 
 def test_backlog_with_every_tick_gets_those_of_a_live_stream_across_a_restart(rig):
     events = thread("a", AGES[1:])
-    rig.send(events[:3])
+    rig.send(events[:2])
     first = rig.worker("--every-tick")
-    rig.wait_for(3)
+    rig.wait_for(2)
     first.stop()
-    rig.send(events[3:] + LATER)
+    rig.send(events[2:] + LATER)
     rig.worker("--every-tick")
     silences = [120 * 2**doublings for doublings in range(11)] + [2 * DAY]
     ends = [*AGES[1:], 3 * DAY]
@@ -56,6 +56,24 @@ def test_tick_that_is_not_published_still_moves_the_ranking(rig):
     last = rig.newest()["a"]
     assert last["trigger"] == "event"
     assert 0 < rig.scores()["a"] < last["horizons"][0]["mean"] - last["observed"] - 0.01
+
+
+def test_duplicate_with_a_wrong_time_brings_no_ticks(rig):
+    events = thread("a", [10, 20])
+    rig.send([*events, events[1]._replace(ts=T0 + 3 * DAY), *thread("b", range(21, 30))])
+    rig.worker("--every-tick")
+    rig.wait_for(14)
+    assert rig.forecasts("tick") == []
+
+
+def test_first_tick_under_new_horizons_is_published(rig):
+    rig.send(thread("a", [10, 20]))
+    first = rig.worker("--min-change", "100%", "--horizons", "6h")
+    rig.wait_for(3)
+    first.stop()
+    rig.send(Event(f"b{number}", T0 + 150, f"b{number}") for number in range(6))
+    rig.worker("--min-change", "100%", "--horizons", "7h")
+    assert rig.forecasts("tick", 1)[0]["horizons"][0]["seconds"] == 7 * 3600
 
 
 def test_conflating_and_every_tick_exclude_each_other(rig):

@@ -7,7 +7,7 @@ import pytest
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.stream.embedded import HOST
-from forecaster.stream.labels import MOST_SECTIONS
+from forecaster.stream.steps.labels import MOST_SECTIONS
 from tests.rig import T0, thread, until
 
 ODD_ID = "<b>é/?#%{x} \n"

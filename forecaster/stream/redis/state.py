@@ -34,7 +34,7 @@ class Tracked(Thread):
     retired: bool = False
     marks: Marks = field(default_factory=dict)
     labels: bytes = b""  # a JSON object of the post's fields that are shown as text, or nothing
-    published: Sequence[float] = ()  # under --min-change, the expected new comments of its last message
+    published: Sequence[float] = ()  # under --min-change, its last message's horizons, each with its new comments
     unsaved: bool = False  # it differs from what Redis holds, which after a mere tick it does not
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
@@ -93,7 +93,7 @@ def read_state(packed: bytes) -> tuple[Tracked, bytes]:
     if marks:
         thread.marks = _read_marks(marks)
     if published:
-        thread.published = array("f", published)
+        thread.published = array("f", published).tolist()
     return thread, tag
 
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from forecaster.events.event import CLOSES, Event
 from forecaster.model.base import Model
 from forecaster.model.thread import DOUBT_AFTER
-from forecaster.stream import labels
 from forecaster.stream.batch import Batch
-from forecaster.stream.chunk import Chunk
 from forecaster.stream.kafka.records import Message
 from forecaster.stream.redis.state import Tracked
 from forecaster.stream.settings import Settings
+from forecaster.stream.steps import labels
+from forecaster.stream.steps.chunk import Chunk
 from forecaster.stream.ticks import Schedule
 
 ROWS = 800  # in a chunk
@@ -68,7 +68,7 @@ class Update:
     def _tick_before(self, batch: Batch, event: Event, thread: Tracked) -> None:
         """The ticks that a live stream would have brought before this event."""
         due = batch.next_ticks.get(event.thread_id, batch.timers.get(event.thread_id, math.inf))
-        while due < event.ts:
+        while due < min(event.ts, batch.partition.clock.now):  # its own time may be wrong
             self._freeze(batch, event.thread_id, thread, due, "tick")
             due = batch.next_ticks[event.thread_id]
 
@@ -88,6 +88,8 @@ class Update:
         following = math.inf if thread.closed else self._schedule.after(thread.newest, as_of)
         thread.retired = following == math.inf
         batch.next_ticks[thread_id] = following
+        if thread.published and not self._settings.min_change:  # or it would be out of date when next needed
+            thread.published, thread.unsaved = (), True
         self._chunk.add(batch, thread, thread.heading(thread_id, as_of, trigger))
         if len(self._chunk.rows) == ROWS:
             self._hand_over()

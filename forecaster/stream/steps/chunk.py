@@ -1,6 +1,8 @@
 """From some frozen threads to their messages, ranking scores, live checks and alerts."""
 
+from array import array
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 
@@ -70,11 +72,13 @@ class Chunk:
 
     def _with_news(self, expected: Floats) -> list[int]:
         """The rows that a reader would miss."""
-        kept, share = [], self._settings.min_change
+        kept, share, horizons = [], self._settings.min_change, array("f", self._settings.layout.horizons).tolist()
         for row, (heading, means) in enumerate(zip(self._snapshots.headings, expected.tolist(), strict=True)):
             batch, thread = self.rows[row]
-            if heading.trigger == "event" or heading.retired or is_news(means, thread.published, share):
-                thread.published, thread.unsaved = () if heading.retired else means, True
+            comparable = heading.trigger == "tick" and thread.published[::2] == horizons
+            if heading.retired or not comparable or is_news(means, thread.published[1::2], share):
+                thread.published = [] if heading.retired else list(chain(*zip(horizons, means, strict=True)))
+                thread.unsaved = True
                 kept.append(row)
             else:
                 batch.skipped_ticks += 1

@@ -18,9 +18,9 @@ from forecaster.monitoring.metrics import Metrics
 from forecaster.stream.batch import Batch
 from forecaster.stream.kafka.records import Place, Record
 from forecaster.stream.kafka.topics import Topic
-from forecaster.stream.labels import MOST_SECTIONS
 from forecaster.stream.log_limit import LogLimit
 from forecaster.stream.redis.store import Store
+from forecaster.stream.steps.labels import MOST_SECTIONS
 
 log = logging.getLogger(__name__)
 
