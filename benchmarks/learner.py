@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import ordinary, servers
+from benchmarks.harness import servers
+from benchmarks.service import ordinary
 from forecaster.events.features import pack_features
 from forecaster.learning.online.sample import MOST_THREADS, SPAN
 from forecaster.model import ages
