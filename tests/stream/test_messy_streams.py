@@ -57,7 +57,7 @@ def test_unset_time_on_a_partitions_first_record_is_judged_by_those_after_it(rig
 
 
 def test_backlog_is_judged_by_when_each_record_was_written(rig):
-    events = thread("a", BUSY)
+    events = thread("a", BUSY, time.time() // 1 - 24 * HOUR)  # within a broker's usual retention
     with rig.broker.client("producer") as producer:
         for event in events:
             dated = event._replace(ts=event.ts + 3 * HOUR) if event is events[-1] else event

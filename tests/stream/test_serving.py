@@ -173,6 +173,6 @@ def test_replay_and_serve_create_topics_count_truly_and_stop_on_sigterm(make_rig
     assert worker.terminate() == 0
     truth = {name: count - 1 for name, count in Counter(event.thread_id for event in events).items()}
     assert {message["thread_id"]: message["observed"] for message in rig.forecasts()} == truth
-    assert all(json.loads(line)["level"] == "INFO" for line in worker.output().splitlines())
+    assert [line for line in worker.output().splitlines() if json.loads(line)["level"] != "INFO"] == []
     with rig.broker.client("consumer", group_id=rig.group, enable_auto_commit=False) as consumer:
         assert sum(consumer.committed(TopicPartition(rig.input, number)) for number in (0, 1)) == len(events)

@@ -53,12 +53,20 @@ class Broker:
 
     def ask(self, question: Callable[[Any], Answer]) -> Answer:
         """Put a question to the admin client."""
-        admin = self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
+
+        def attempt() -> Answer:
+            self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
+            return question(self._admin)
+
         try:
             for _ in range(ASKED - 1):
-                with suppress(errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError):
-                    return question(admin)
-            return question(admin)
+                try:
+                    return attempt()
+                except errors.NodeNotReadyError:
+                    self.close()  # it would go on asking the same broker
+                except (errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError):
+                    pass
+            return attempt()
         except (errors.KafkaError, OSError) as error:
             self.close()  # the next client starts from the bootstrap servers, and so finds brokers that have moved
             raise self._unavailable(error) from None

@@ -57,6 +57,9 @@ class Source:
             "on_partitions_assigned": lambda _, partitions: self._hold(partitions),
         }
         self._consumer.subscribe(topics, listener=type("Listener", (kafka.ConsumerRebalanceListener,), listener)())
+        # This fetches the topics' metadata. A leader that joins without it assigns nothing, and must rebalance again.
+        with suppress(KeyError, errors.KafkaError):
+            self._consumer.beginning_offsets([TopicPartition(topic, 0) for topic in topics], 1000)
 
     @property
     def health(self) -> Health:
