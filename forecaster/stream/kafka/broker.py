@@ -14,6 +14,8 @@ from forecaster.stream.kafka.config import CLIENTS, read_settings
 TIMEOUT = 5  # whole seconds, as the protocol takes integers
 FIRST_TRY = 1.5  # for each of several bootstrap servers, before any gets the whole timeout
 ASKED = 3  # times, since a question goes to any broker, and that one may be down
+_NO_ANSWER = errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError
+_BROKER_GONE = errors.NodeNotReadyError, errors.UnknownBrokerIdError
 _COMMON = {"client_id": "forecaster", "reconnect_backoff_max_ms": 2000}
 Answer = TypeVar("Answer")
 
@@ -53,20 +55,11 @@ class Broker:
 
     def ask(self, question: Callable[[Any], Answer]) -> Answer:
         """Put a question to the admin client."""
-
-        def attempt() -> Answer:
-            self._admin = self._admin or self.client("admin", request_timeout_ms=TIMEOUT * 1000)
-            return question(self._admin)
-
         try:
             for _ in range(ASKED - 1):
-                try:
-                    return attempt()
-                except errors.NodeNotReadyError:
-                    self.close()  # it would go on asking the same broker
-                except (errors.KafkaConnectionError, errors.KafkaTimeoutError, errors.RequestTimedOutError):
-                    pass
-            return attempt()
+                with suppress(*_NO_ANSWER, *_BROKER_GONE):
+                    return self._ask_once(question)
+            return self._ask_once(question)
         except (errors.KafkaError, OSError) as error:
             self.close()  # the next client starts from the bootstrap servers, and so finds brokers that have moved
             raise self._unavailable(error) from None
@@ -82,6 +75,15 @@ class Broker:
             yield
         except (errors.KafkaError, OSError) as error:
             raise self._unavailable(error) from None
+
+    def _ask_once(self, question: Callable[[Any], Answer]) -> Answer:
+        """A client whose chosen broker has gone would keep asking that one, so a new client takes over."""
+        if self._admin:
+            with suppress(*_BROKER_GONE):
+                return question(self._admin)
+            self.close()
+        self._admin = self.client("admin", request_timeout_ms=TIMEOUT * 1000)
+        return question(self._admin)
 
     def _connect(self, kind: str, server: str, seconds: float, settings: dict[str, Any]) -> Any:
         network = CLIENTS[kind].DEFAULT_CONFIG["kafka_client"]
