@@ -13,7 +13,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from forecaster.errors import InputError
-from forecaster.events import Decoder, read_events
+from forecaster.events import DATE_ORDERS, Decoder, read_events
 from forecaster.events.decoder import parse_fields
 from forecaster.events.formats.rows import typed_columns, typed_rows
 from forecaster.events.formats.screening import screened
@@ -47,7 +47,7 @@ class Table:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         if reading.get("bad_rows", "stop") not in ("stop", "skip"):
             raise InputError('bad_rows must be "stop" or "skip"')
-        if reading.get("date_order") not in (None, "dmy", "mdy", "ymd"):
+        if reading.get("date_order") not in (None, *DATE_ORDERS):
             raise InputError('date_order must be "dmy", "mdy" or "ymd"')
         self._frame: Any = None
         self._ids: Any = None  # the column that names the threads
