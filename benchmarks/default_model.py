@@ -26,8 +26,8 @@ from forecaster.model.fitted.calibration import CELLS, ODDS, SCALES, SCENARIOS, 
 from forecaster.model.fitted.effects import SHIFTS
 from forecaster.model.fitted.runaway import runaway_chance
 from forecaster.model.fitted.site import Expectation, SiteModel
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import save_model
+from forecaster.threads.gather import gather
 
 DAY = 86400.0
 SITES = 260

@@ -11,12 +11,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from forecaster.model.gather import gather
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always, predict
 from forecaster.model.simulate import simulate
 from forecaster.services.embedded import kafka_server, redis_server
+from forecaster.threads.gather import gather
 from tests.apache_kafka.cluster import apache_kafka
 from tests.rig import Rig, until
 

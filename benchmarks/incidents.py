@@ -16,9 +16,9 @@ from forecaster.events import Decoder, read_events
 from forecaster.learning.online import learner
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.forecast import forecast
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
-from forecaster.model.predict import snapshots_along
+from forecaster.model.predict import moments_along
+from forecaster.threads.gather import gather
 from tests import incidents
 from tests.sites import DAY, HOUR
 
@@ -47,9 +47,7 @@ def day_after(events, ended, features):
     corpus = gather((event for event in events if event.ts < ended + DAY + HORIZON), features).cut(DAY)
     threads = np.flatnonzero((corpus.start >= ended) & (corpus.start < ended + DAY) & (corpus.posted > 0))
     ages, expected = np.zeros(len(threads)), 0.0
-    for model, _, moments, _ in snapshots_along(
-        learn_along(corpus, load_model(), DAY, features), corpus, threads, ages
-    ):
+    for model, _, moments, _ in moments_along(learn_along(corpus, load_model(), DAY, features), corpus, threads, ages):
         expected += forecast(model, moments, [HORIZON], ()).mean.sum()
     return expected / max((corpus.counts(threads, ages + HORIZON) - corpus.counts(threads, ages)).sum(), 1)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
-from forecaster.model.predict import snapshots_at
+from forecaster.model.predict import moments_at
+from forecaster.threads.gather import gather
 
 HOUR, COUNTS = 3600.0, np.arange(1500.0)
 
@@ -24,7 +24,7 @@ def main(*paths):
     model, threads = fit(train), np.arange(len(test))
     baseline = crps((train.sizes[:, None] <= COUNTS).mean(axis=0), test.sizes)
     for hours in (1, 2, 4, 8):
-        [(_, moments, observed)] = snapshots_at(model, test, threads, np.full(len(test), hours * HOUR))
+        [(_, moments, observed)] = moments_at(model, test, threads, np.full(len(test), hours * HOUR))
         [(inverter, mixture)] = model.futures(moments, [(48 - hours) * HOUR])
         score = crps(inverter.cdf(mixture, np.tile(COUNTS, (len(test), 1))), test.sizes - observed)
         print(f"seen at {hours} h: skill {1 - score / baseline:.3f}, against a CRPS of {baseline:.4f}")

@@ -16,13 +16,13 @@ import numpy as np
 
 from benchmarks.harness import servers
 from benchmarks.service import ordinary
+from forecaster.engine.stored.codec import Codec
 from forecaster.events.features import pack_features
 from forecaster.learning.online.sample import MOST_THREADS, SPAN
 from forecaster.model.modelfile import load_model, parse_model
-from forecaster.model.threads import ages
 from forecaster.redis.registry import Offer, Registry
 from forecaster.services.worker.warmup import build_tables
-from forecaster.state.tracked import Codec
+from forecaster.threads import ages
 from tests.rig import FORECASTER, T0, until
 from tests.sites import DAY, site
 
@@ -33,7 +33,7 @@ def fill(rig, mass):
     model, rng, threads = load_model(), np.random.default_rng(0), {}
     codec = Codec(model)
     for event in site(200, 0, 1000, mass=mass, pace=3):
-        threads.setdefault(event.thread_id, codec.unpack(None)).add(event, model)
+        threads.setdefault(event.thread_id, codec.unpack(None)).count(event, model)
     kinds, pipeline = (
         sorted(threads.values(), key=lambda thread: thread.observed),
         rig.redis.pipeline(transaction=False),

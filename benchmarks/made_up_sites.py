@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from forecaster.events.features import TEXT_FROM
-from forecaster.model.base import DIRECT, REPLY, UNKNOWN
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
+from forecaster.threads.kinds import DIRECT, REPLY, UNKNOWN
 
 HOUR, DAY = 3600.0, 86400.0
 MOST_ROWS = 3000  # of one thread; beyond that, neighbouring comments share a row

@@ -15,9 +15,9 @@ from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.common.durations import format_duration
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import save_model
 from forecaster.model.predict import always
+from forecaster.threads.gather import gather
 from tests.rig import run, until, write_events
 
 HOUR, DAY = 3600.0, 86400.0

@@ -34,9 +34,9 @@ import numpy as np
 
 from benchmarks.checkouts import HERE, Checkout
 from benchmarks.harness import PARTITIONS, brokers, drain, fill, peer, serve, timed
+from forecaster.engine.stored.codec import read_state
 from forecaster.events import Decoder, Event, read_events
 from forecaster.services.ingest.replay import in_order
-from forecaster.state.tracked import read_state
 from tests.rig import until, write_events
 
 HOUR, DAY = 3600.0, 86400.0
@@ -195,7 +195,7 @@ def redis(setup):
         total = (rig.redis.info()["used_memory"] - empty) / len(sizes)
         kinds = defaultdict(list)
         for key, size in sizes.items():
-            thread, _ = read_state(rig.redis.get(key))
+            thread = read_state(rig.redis.get(key))
             kinds["retired" if thread.retired else "live" if thread.observed else "live with no comment"].append(size)
     print(f"Redis: {total:.0f} bytes a thread in all, over {len(sizes)} threads")
     for kind, some in kinds.items():

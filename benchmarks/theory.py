@@ -23,11 +23,12 @@ import hawkesbook
 import numpy as np
 
 from forecaster.common.compiled import Floats
-from forecaster.model.base import UNKNOWN, Moments
+from forecaster.model.base import Moments
 from forecaster.model.fitted.cells import Cells
 from forecaster.model.fixed import FixedModel
 from forecaster.theory import Hawkes
 from forecaster.theory.numerics.inversion import Mixture
+from forecaster.threads.kinds import UNKNOWN
 
 CASES = json.loads((Path(__file__).parents[1] / "tests" / "theory" / "cases.json").read_text())
 CASE = next(case for case in CASES if case["name"] == "even_history_xi0.8")

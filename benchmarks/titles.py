@@ -18,9 +18,9 @@ from benchmarks.harness import drain, servers
 from benchmarks.sustained import DAY, QUIET, cpu_per_event, crowded, until_all_retire
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import save_model
 from forecaster.services.ingest.replay import in_order
+from forecaster.threads.gather import gather
 
 EVENTS = 40_000
 

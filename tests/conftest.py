@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model, model_text, parse_model
 from forecaster.model.simulate import simulate
 from forecaster.services.embedded import kafka_server, redis_server
+from forecaster.threads.gather import gather
 from tests.loopback.guard import keep_to_loopback
 from tests.rig import Rig
 from tests.sites import DAY, site

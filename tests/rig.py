@@ -16,6 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from forecaster.cli import build_parser
 from forecaster.cli.serve import settings_from
+from forecaster.engine.stored.codec import Codec
 from forecaster.events import Event, encode
 from forecaster.kafka.broker import Broker
 from forecaster.kafka.producer import Sink, partition_for
@@ -25,7 +26,6 @@ from forecaster.model.modelfile import load_model
 from forecaster.redis.store import Store
 from forecaster.services.embedded import HOST, Server, free_port
 from forecaster.services.worker.worker import Worker
-from forecaster.state.tracked import Codec
 
 T0 = 1_700_000_000.0
 FORECASTER = [sys.executable, "-m", "forecaster"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecaster.events import Event
 from forecaster.model.forecast import forecast
-from forecaster.model.predict import snapshots_at
+from forecaster.model.predict import moments_at
 
 HOUR, DAY = 3600.0, 86400.0
 MASS, MASS_SHAPE, XI, REPLY_LAG, BACKGROUND_LAG = 8.0, 1.5, 0.6, 900.0, 7200.0
@@ -34,8 +34,6 @@ def site(
 def forecasts(model, corpus, age, horizon, levels=(0.025, 0.975)):
     """Of the new comments on every thread: the mean, the quantiles, and what came; NaN if it was not watched."""
     threads, ages = np.arange(len(corpus)), np.full(len(corpus), float(age))
-    parts = [
-        forecast(model, moments, [horizon], levels) for _, moments, _ in snapshots_at(model, corpus, threads, ages)
-    ]
+    parts = [forecast(model, moments, [horizon], levels) for _, moments, _ in moments_at(model, corpus, threads, ages)]
     mean, _, quantiles = map(np.concatenate, zip(*parts, strict=True))
     return mean[:, 0], quantiles[:, 0], corpus.outcomes(threads, ages, horizon)

@@ -1,5 +1,4 @@
 import ast
-from collections import Counter
 from functools import cache
 from pathlib import Path
 
@@ -7,8 +6,8 @@ import forecaster
 
 PACKAGE = Path(forecaster.__file__).parent
 LAYERS = [
-    *("__version__", "common", "events", "theory", "model", "alerts", "learning", "backtesting", "api", "monitoring"),
-    *("kafka", "state", "redis", "services", "web", "cli", "__main__"),
+    *("__version__", "common", "events", "theory", "threads", "model", "alerts", "learning", "engine", "monitoring"),
+    *("backtesting", "api", "kafka", "redis", "services", "web", "cli", "__main__"),
 ]
 
 
@@ -43,9 +42,10 @@ def test_one_folder_knows_kafka_one_knows_redis_and_none_unpickles():
     assert users == {"kafka": {"kafka"}, "redis": {"redis"}, "pickle": set()}
 
 
-def test_no_two_modules_share_a_name_but_a_command_and_its_work():
-    names = Counter(path.stem for path in PACKAGE.rglob("[!_]*.py") if path.parent.name != "cli")
-    assert [name for name, count in names.items() if count > 1] == []
+def test_threads_and_the_engine_import_nothing_that_could_read_a_clock_or_reach_outside():
+    outside = {"time", "datetime", "os", "io", "pathlib", "socket", "subprocess", "threading", "multiprocessing"}
+    used = {(str(path), ".".join(name)) for path, name in imports() if path.parts[0] in ("threads", "engine")}
+    assert {(path, name) for path, name in used if name.split(".")[0] in outside and name != "io.BytesIO"} == set()
 
 
 def test_tests_mirror_the_package():

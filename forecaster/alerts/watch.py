@@ -2,8 +2,8 @@
 
 from forecaster.alerts.checks import Arrival, Check, Tally
 from forecaster.alerts.marks import Marks
-from forecaster.model.threads import ages
-from forecaster.model.threads.thread import Thread
+from forecaster.threads import ages
+from forecaster.threads.thread import Thread
 
 
 class Watch:

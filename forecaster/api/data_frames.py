@@ -22,9 +22,9 @@ from forecaster.events.formats.files import short_name_of
 from forecaster.events.formats.rows import Row, parsed_rows, typed_columns, typed_rows
 from forecaster.events.sources.preset import named_features
 from forecaster.events.sources.values import follow
-from forecaster.model.corpus import Corpus
-from forecaster.model.gather import checked_corpus
 from forecaster.model.table import Columns
+from forecaster.threads.corpus import Corpus
+from forecaster.threads.gather import checked_corpus
 
 log = logging.getLogger(__name__)
 

@@ -22,13 +22,13 @@ from forecaster.learning.fit import fit as fit_corpus
 from forecaster.model import base
 from forecaster.model.fan import fan_of
 from forecaster.model.fixed import FixedModel
-from forecaster.model.gather import gather, up_to_age
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model, model_text, parse_model, save_model
-from forecaster.model.predict import always, predictions, snapshots_at
+from forecaster.model.predict import always, moments_at, predictions
 from forecaster.model.table import columns_of
 from forecaster.theory.law import Law
 from forecaster.theory.likelihood import history
+from forecaster.threads.gather import gather, up_to_age
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ class Model:
         known = {name: np.asarray(value).tolist() for name, value in features.items()}
         post = Event("t", begin, "t", other=known)
         corpus = gather([post, *(Event("t", time) for time in times)], self.features)
-        [(_, moments, _)] = snapshots_at(self._model, corpus, np.zeros(1, int), np.array([age]))
+        [(_, moments, _)] = moments_at(self._model, corpus, np.zeros(1, int), np.array([age]))
         return Law(self._model.futures(moments, horizons), spans.shape, len(times))
 
     def plot(

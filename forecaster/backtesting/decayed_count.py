@@ -8,8 +8,8 @@ import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.durations import DAY, HOUR
-from forecaster.model.corpus import Corpus, runs
 from forecaster.theory.numerics.decayed_sums import Exponentials, fold
+from forecaster.threads.corpus import Corpus, runs
 
 # Where several do equally well the first is taken, so the usual choice comes first.
 HALF_LIVES = (HOUR, HOUR / 12, HOUR / 4, HOUR / 2, 2 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)

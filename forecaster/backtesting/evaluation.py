@@ -14,10 +14,10 @@ from forecaster.backtesting.walk_forward import AT_EVENT, Replayed, replay
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.learning.scores import SCORED, pinball
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.messages import Layout
 from forecaster.model.predict import Timeline
+from forecaster.threads.corpus import Corpus
 
 NEIGHBOURS = 100  # training threads behind each forecast of the baseline, and any that tie with them
 PIT_BINS = 20

@@ -8,7 +8,7 @@ from forecaster.backtesting.decayed_count import DecayedCount, DecayedCounts
 from forecaster.backtesting.walk_forward import RANKED, Replayed, places_in_groups, ranked_moments
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.durations import HOUR
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 TOP = 10
 MOST_TUNED = 50_000  # rows on which the rival is tuned

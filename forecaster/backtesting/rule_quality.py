@@ -13,7 +13,7 @@ from forecaster.backtesting.rule_replay import Fired
 from forecaster.backtesting.walk_forward import AT_EVENT, UNSCORED, Replayed
 from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 LARGE = 0.9  # a surge names no size, so it is judged on whether the thread grows larger than this share of them
 PROBABILITIES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)  # that a threshold is tried with

@@ -9,7 +9,7 @@ from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import Rule
 from forecaster.common.compiled import Ints
 from forecaster.model.base import Model, Moments
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 
 class Fired(NamedTuple):

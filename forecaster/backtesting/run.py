@@ -13,9 +13,9 @@ from forecaster.common.errors import InputError
 from forecaster.learning.fit import fit
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always
+from forecaster.threads.corpus import Corpus
 
 Results = dict[str, Any]
 

@@ -13,10 +13,10 @@ from forecaster.common.compiled import Floats, Ints
 from forecaster.common.durations import DAY
 from forecaster.learning.scores import SCORED
 from forecaster.model.base import Model, Moments
-from forecaster.model.corpus import Corpus
 from forecaster.model.forecast import forecast
 from forecaster.model.messages import Layout
-from forecaster.model.predict import Timeline, snapshots_along
+from forecaster.model.predict import Timeline, moments_along
+from forecaster.threads.corpus import Corpus
 
 # These bound the time and memory that a large site takes.
 MOST_EVENTS = 200_000  # whose forecasts are scored
@@ -101,7 +101,7 @@ def replay(
         (leave_features_out, group >= 0),
         (check_rules, np.isin(group, (AT_EVENT, UNSCORED))),
     ]
-    for model, rows, moments, counts in snapshots_along(models, test, threads, row_ages):
+    for model, rows, moments, counts in moments_along(models, test, threads, row_ages):
         observed[rows] = counts
         if not fits or fits[-1][0].filter_id != model.filter_id:
             fits.append((model, float((moments.start + moments.age).max())))

@@ -18,8 +18,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from forecaster.learning.description import describe_model
     from forecaster.learning.fit import fit
-    from forecaster.model.gather import up_to_age
     from forecaster.model.modelfile import save_model
+    from forecaster.threads.gather import up_to_age
 
     check_output(args.out, [*args.events, args.preset])
     corpus = up_to_age(inputs.threads_from(args), args.max_age)

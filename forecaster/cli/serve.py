@@ -18,8 +18,8 @@ from forecaster.events.event import LINK, TITLE
 if TYPE_CHECKING:
     from forecaster.redis.store import Store
     from forecaster.services.learner.follower import Follower
+    from forecaster.services.worker.settings import WorkerSettings
     from forecaster.services.worker.worker import Worker
-    from forecaster.state.settings import Settings
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -73,16 +73,13 @@ def configure(parser: ArgumentParser) -> None:
     options.read_environment(parser)
 
 
-def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings":
+def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "WorkerSettings":
     from forecaster.alerts.rulefile import load_rules
     from forecaster.events.decoder import parse_fields
-    from forecaster.model.messages import Layout
-    from forecaster.state.settings import Settings
+    from forecaster.services.worker.settings import WorkerSettings
 
     dead_letter_topic = args.dead_letter_topic or f"{args.input_topic}-dead-letter"
     options.distinct_topics(args.input_topic, args.output_topic, args.alerts_topic, dead_letter_topic)
-    if args.conflate and args.every_tick:
-        raise InputError("--conflate drops forecasts that --every-tick asks for; give one of them")
     features, fields = inputs.features_from(args), parse_fields(args.fields or "")
     decoder = inputs.decoder_from(args, [*features, *remembered, *filter(None, [args.sections])])
     if decoder.preset.follow_parents:
@@ -90,7 +87,7 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
             "these comments name only their parent; copy them with `forecaster repartition --preset ... --redis ...`, "
             "and serve the copy with no preset"
         )
-    return Settings(
+    return WorkerSettings(
         input_topic=args.input_topic,
         output_topic=args.output_topic,
         alerts_topic=args.alerts_topic,
@@ -99,7 +96,8 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
         replication=args.replication_factor,
         group=args.group,
         session_timeout=args.session_timeout,
-        layout=Layout(args.horizons, args.intervals, args.rank_quantiles),
+        horizons=tuple(args.horizons),
+        intervals=tuple(args.intervals),
         rank_quantiles=tuple(args.rank_quantiles),
         conflate=args.conflate,
         every_tick=args.every_tick,
@@ -114,7 +112,7 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "Settings"
         sections=args.sections,
         titles=bool(fields.keys() & {TITLE, LINK}) if args.titles is None else args.titles,
         features=tuple(features),
-        follow=bool(args.learn or not args.model),
+        learns=bool(args.learn or not args.model),
         rules=load_rules(args.alerts),
         decoder=decoder,
     )
@@ -135,7 +133,7 @@ def run(args: Namespace) -> None:
 
     model = load_model(args.model)
     settings, store = settings_from(args, model.features), Store(args.redis, args.group)
-    if not settings.follow and (unknown := set(settings.features) - set(model.features)):
+    if not settings.learns and (unknown := set(settings.features) - set(model.features)):
         raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features")
     broker = Broker(args.brokers, args.kafka_config)
     describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation
@@ -149,11 +147,11 @@ def run(args: Namespace) -> None:
         # The threads that invert need the interpreter for a moment between searches, and must not wait long for it.
         sys.setswitchinterval(0.0005)
         daemon.stop_on_signals(worker.stopping)
-        with closing(_follow(args, settings, store, worker)) if settings.follow else nullcontext():
+        with closing(_follow(args, settings, store, worker)) if settings.learns else nullcontext():
             worker.run()
 
 
-def _follow(args: Namespace, settings: "Settings", store: "Store", worker: "Worker") -> "Follower":
+def _follow(args: Namespace, settings: "WorkerSettings", store: "Store", worker: "Worker") -> "Follower":
     from forecaster.redis.registry import Registry
     from forecaster.services.learner.follower import Follower
     from forecaster.services.learner.supervisor import Supervisor

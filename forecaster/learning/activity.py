@@ -3,8 +3,8 @@
 import numpy as np
 
 from forecaster.common.compiled import Complexes, Floats
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.rhythm import DAY, STEPS
+from forecaster.threads.corpus import Corpus
 
 WEEK = 7 * DAY
 DAILY, WEEKLY = (7, 14, 21), (1, 2, 3, 4, 5, 6, 8, 9, 10, 11, 12, 13)  # harmonics of the week

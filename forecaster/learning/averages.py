@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints, compiled
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 STEADINESS = 10.0  # the site's average starts as if it had seen this many ordinary threads
 OWN_HALF_LIFE, SITE_HALF_LIFE = 150.0, 10_000.0  # a category forgets by its own threads, and by those of the site

@@ -12,12 +12,12 @@ from forecaster.common.durations import approximately
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.incident import NUMBER, OF_COMMENTS, moment
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.classes import MOST_BRANCHING, Classes
 from forecaster.model.fitted.effects import CATEGORY, WORDS, Feature
 from forecaster.model.fitted.rhythm import STEPS
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.fixed import FixedModel
+from forecaster.threads.corpus import Corpus
 
 WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")  # from 1 January 1970
 # Dumps hold these as they were at the end. A field by any other name is suspect if it knows too much.

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import digamma
 
 from forecaster.common.compiled import Floats, Ints, compiled
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.classes import BINS, MOST_BRANCHING, RATES, Classes
 from forecaster.model.fitted.posterior import (
     COUNT,
@@ -26,6 +25,7 @@ from forecaster.model.fitted.posterior import (
     width,
 )
 from forecaster.model.fitted.rhythm import elapsed
+from forecaster.threads.corpus import Corpus
 
 ROUNDS = 30
 PSEUDO_COMMENTS = 10.0  # how hard a class's shapes are drawn to the site's

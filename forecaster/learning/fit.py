@@ -21,13 +21,13 @@ from forecaster.learning.incidents.rounds import comes_in_rounds, with_rounds_at
 from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History, learn_effects
 from forecaster.model.base import Provenance
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.calibration import Network
 from forecaster.model.fitted.classes import Classes
 from forecaster.model.fitted.effects import POST_LATE, SITE_LATE, as_shifts
 from forecaster.model.fitted.runaway import runaway_chance
 from forecaster.model.fitted.site import Expectation, SiteModel
 from forecaster.model.modelfile import load_model
+from forecaster.threads.corpus import Corpus
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from forecaster.learning.description import describe_sample
 from forecaster.model.base import Moments, Provenance
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.forecast import forecast
 from forecaster.model.modelfile import load_model
+from forecaster.threads.corpus import Corpus
 
 FEWEST_THREADS = 50
 FEWEST_MISSED = 150.0  # comments that the built-in model expected of them, before their absence means anything

@@ -20,10 +20,10 @@ from forecaster.learning.averages import (
 )
 from forecaster.learning.em import age_quantiles
 from forecaster.learning.titles import PRIORS, against_neighbours, has_words, regress_on_words, title_weights
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.effects import BOOLEAN, CATEGORY, NUMBER, WORDS, Effects, Feature, as_shifts
 from forecaster.model.fitted.spread import RECENT, WINDOW, Spread, category_keys
 from forecaster.model.fitted.word_effects import WordEffects
+from forecaster.threads.corpus import Corpus
 
 LATE = 0  # the column of the late size; the other is the early one
 STAGES = {NUMBER: 0, BOOLEAN: 0, CATEGORY: 1, WORDS: 2}  # the order in which the kinds explain what is left

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from forecaster.common.compiled import Floats, Ints, compiled
 from forecaster.events.event import TITLE
 from forecaster.events.title_words import HASHES
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.word_effects import concatenated
+from forecaster.threads.corpus import Corpus
 
 PRIORS = (0.05, 0.2, 0.8, 3.2)  # those that a fit chooses from; see `WordEffects.prior`
 COPIES_WITHIN = 86400.0  # so that a title which comes back once a day still counts in full

@@ -7,17 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
-from forecaster.events import Event
 from forecaster.theory.numerics.inversion import Inverter, Mixture
-
-# What a comment replies to.
-UNKNOWN, DIRECT, REPLY = 0, 1, 2
-
-
-def kind_of(comment: Event) -> int:
-    if comment.parent_id is None:
-        return UNKNOWN
-    return DIRECT if comment.parent_id == comment.thread_id else REPLY
 
 
 class Moments(NamedTuple):

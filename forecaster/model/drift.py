@@ -7,10 +7,10 @@ import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.effects import CATEGORY, WORDS, Feature
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.fitted.spread import WINDOW
+from forecaster.threads.corpus import Corpus
 
 log = logging.getLogger(__name__)
 

@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from forecaster.common.compiled import Floats
-from forecaster.events.features import unpack_features
 from forecaster.model.base import Model, Moments
 from forecaster.model.messages import Heading
-from forecaster.model.threads.thread import Thread
 
 WORTH_THREADS = 100  # rows, from which it pays to search for quantiles in the background
 _POOL = ThreadPoolExecutor(2, "invert")
@@ -58,40 +55,3 @@ def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floa
     if possible.any():
         chance[possible] = 1 - inverter.cdf(mixture.take(possible), new[possible, None] - 1)[:, 0]
     return chance
-
-
-class Snapshots:
-    """Live threads, each frozen as it was when added. Add them all before asking for anything."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self.headings: list[Heading] = []
-        self._frozen: list[tuple[bytes, float, bytes]] = []  # running values, start and features
-        self._comments: list[Floats] = []
-
-    def add(self, thread: Thread, heading: Heading) -> None:
-        self.headings.append(heading)
-        self._frozen.append((thread.running.tobytes(), thread.start, thread.features))
-        if self._model.needs_ages:
-            self._comments.append(np.ascontiguousarray(thread.history()[:, ::2]))
-
-    def forecast(self, horizons: Sequence[float], probabilities: Sequence[float]) -> Forecasts:
-        return forecast(self._model, self.moments, horizons, probabilities).without_growth(self.headings)
-
-    @cached_property
-    def moments(self) -> Moments:
-        packed, start, features = zip(*self._frozen, strict=True)
-        running = np.frombuffer(bytearray().join(packed)).reshape(len(start), self._model.width)
-        ages = np.array([heading.age for heading in self.headings])
-        inferred = np.array([not heading.posted for heading in self.headings], float)
-        return Moments(running, np.array(start), ages, self._comments, inferred, self._shifts(features))
-
-    def _shifts(self, features: Sequence[bytes]) -> Floats:
-        """A busy thread is here many times, and its post's features are unpacked only once."""
-        names = self._model.features
-        if not names:
-            return self._model.shifts(np.empty((len(features), 0)))
-        places = {packed: place for place, packed in enumerate(dict.fromkeys(features))}
-        values, titles = unpack_features(list(places), names)
-        shifts = self._model.shifts(np.array(values).reshape(len(places), len(names)), titles)
-        return shifts.take([places[packed] for packed in features], axis=0)

@@ -9,11 +9,11 @@ import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Model, Moments
-from forecaster.model.corpus import Corpus, runs
 from forecaster.model.drift import Drift
 from forecaster.model.forecast import Forecasts, forecast
 from forecaster.model.messages import Heading, Layout
-from forecaster.model.threads.crowd import without_repeats
+from forecaster.threads.corpus import Corpus, runs
+from forecaster.threads.crowd import without_repeats
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ BATCH = 4096
 Timeline = Iterable[tuple[Model, float]]  # each model, and the time at which the next takes over
 
 
-def snapshots_at(
+def moments_at(
     model: Model, corpus: Corpus, threads: Ints, ages: Floats, shifts: Floats | None = None
 ) -> Iterator[tuple[slice, Moments, Ints]]:
     """Past threads frozen at given ages, in batches: the rows, their moments and their counts of comments.
@@ -67,16 +67,16 @@ def by_model(models: Timeline, times: Floats) -> Iterator[tuple[Model, Ints]]:
             return
 
 
-def snapshots_along(
+def moments_along(
     models: Timeline, corpus: Corpus, threads: Ints, ages: Floats, times: Floats | None = None
 ) -> Iterator[tuple[Model, Ints, Moments, Ints]]:
-    """As `snapshots_at`, with each row under the model that was in use at its time."""
+    """As `moments_at`, with each row under the model that was in use at its time."""
     drift = Drift()
     if times is None:
         times = corpus.start[threads] + ages
     for model, rows in by_model(models, times):
         shifts = model.shifts(drift.values(model, corpus, threads[rows]), corpus.words_of(threads[rows]))
-        for some, moments, observed in snapshots_at(model, corpus, threads[rows], ages[rows], shifts):
+        for some, moments, observed in moments_at(model, corpus, threads[rows], ages[rows], shifts):
             yield model, rows[some], moments, observed
 
 
@@ -103,7 +103,7 @@ def predictions(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence
             late,
             len(times),
         )
-    for model, rows, moments, observed in snapshots_along(models, corpus, threads, marks, times):
+    for model, rows, moments, observed in moments_along(models, corpus, threads, marks, times):
         columns = threads[rows].tolist(), times[rows].tolist(), marks[rows].tolist(), observed.tolist()
         headings = [
             Heading(corpus.ids[one], as_of, age, count, "request", bool(corpus.posted[one]), corpus.is_closed(one, age))

@@ -1,12 +1,7 @@
-"""Live calibration: a sample of forecasts waits in Redis, and is scored once the events up to its horizon have come.
+"""Live calibration: scoring the sampled forecasts of `engine/checks.py` against what came."""
 
-A waiting check is a JSON array: thread id, as_of, horizon, observed, the median of new comments, and per interval its
-name and both ends in new comments.
-"""
-
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import orjson
@@ -14,31 +9,9 @@ import orjson
 from forecaster.common.compiled import Floats
 from forecaster.common.durations import format_duration
 from forecaster.learning.scores import pinball
-from forecaster.model.messages import Heading, Layout
-from forecaster.model.threads import ages
-from forecaster.model.threads.thread import Thread
 from forecaster.monitoring.metrics import Metrics
-
-MOST_WAITING = 20_000  # per partition; sampling pauses while that many wait
-_GOLDEN = (math.sqrt(5) - 1) / 2
-
-
-def sampled(headings: Sequence[Heading], rows: Sequence[int], share: float) -> list[int]:
-    """An even sample of the rows, which a redelivered record falls into again."""
-    return [row for row in rows if (headings[row].sequence or 0) * _GOLDEN % 1 < share]
-
-
-def checks_of(heading: Heading, layout: Layout, quantiles: Floats) -> Iterator[tuple[float, bytes]]:
-    """A forecast's checks, each with the time at which it falls due."""
-    for horizon, ladder in zip(layout.horizons, quantiles.tolist(), strict=True):
-        if horizon < math.inf and ladder[-1] < math.inf:
-            intervals = [(name, ladder[low], ladder[high]) for name, low, high in layout.intervals]
-            check = heading.thread_id, heading.as_of, horizon, heading.observed, ladder[layout.median], intervals
-            yield heading.as_of + horizon, orjson.dumps(check)
-
-
-def thread_of(check: bytes) -> str:
-    return str(orjson.loads(check)[0])
+from forecaster.threads import ages
+from forecaster.threads.thread import Thread
 
 
 def score(checks: Sequence[bytes], threads: Mapping[str, Thread], metrics: Metrics) -> None:

@@ -20,7 +20,7 @@ from forecaster.kafka.records import Message, Place, Record, dead_letter, with_s
 from forecaster.redis.connection import Connection
 from forecaster.redis.keys import Keys
 from forecaster.redis.script import Script
-from forecaster.state.version import newer_version
+from forecaster.redis.version import newer_version
 
 VERSION = 2
 MOST_GIVEN_UP = 1000  # in one batch

@@ -9,7 +9,7 @@ from forecaster.common.faults import Fenced
 from forecaster.redis.connection import Connection
 from forecaster.redis.keys import Keys
 from forecaster.redis.script import Script
-from forecaster.state.version import newer_version
+from forecaster.redis.version import newer_version
 
 VERSION = 1
 LOCK_SECONDS = 10.0

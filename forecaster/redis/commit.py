@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import orjson
 
+from forecaster.engine.settings import Settings, ranking
+from forecaster.engine.stored.codec import Codec
 from forecaster.learning.online import sample
 from forecaster.redis.connection import Command
+from forecaster.redis.held import HeldBatch, HeldPartition
 from forecaster.redis.keys import Keys, top
 from forecaster.redis.script import Script
-from forecaster.state.batch import Batch, Partition
-from forecaster.state.settings import Settings, ranking
-from forecaster.state.tracked import Codec
 
 UNBOUNDED = 1e300  # stands for infinity in a ranking
 ALERTS_KEPT = 50  # per partition, for the page
@@ -30,15 +30,15 @@ def always_ranked_above(quantile: float | None) -> float:
     return 3.0 if quantile and quantile > 0.75 else 1.0
 
 
-def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec) -> Command:
+def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Codec) -> Command:
     partition = batch.partition
-    retired = [thread_id for thread_id in batch.changed if batch.threads[thread_id].retired]
+    retired = batch.retired()
     groups = [(None, list(batch.changed)), *batch.sections.items()]
-    names, arguments = _states(batch, retired, codec)
+    names, arguments = _states(batch, codec)
     names |= {name: [name] for name in ("meta", "due", "checks", "alerts", "sections")}
     names |= {f"sample_{part}": [f"sample:{part}"] for part in ("times", "priorities", "retired")}
     names["rankings"] = [top(name, section) for section, _ in groups for name in settings.rankings]
-    arguments |= _sample(batch, retired, settings.follow)
+    arguments |= _sample(batch, retired, settings.learns)
     arguments |= {
         "owner": [partition.owner],
         "writes": [partition.writes],
@@ -47,7 +47,7 @@ def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec) -
         "keep_milliseconds": [math.ceil(settings.keep_retired * 1000)],
         "old_checks": batch.checks,
         "new_checks": list(chain(*batch.new_checks)),
-        "alerts": [message.value for _, message in batch.alerts],
+        "alerts": [alert.json for _, alert in batch.alerts],
         "alerts_kept": [ALERTS_KEPT],
         "deleted_ids": batch.deleted,
     }
@@ -62,7 +62,7 @@ def commit_command(keys: Keys, batch: Batch, settings: Settings, codec: Codec) -
     return _SCRIPT.command(full_names, arguments, _rankings(batch, groups))
 
 
-def note_reply(batch: Batch, reply: Sequence[Any], settings: Settings) -> None:
+def note_reply(batch: HeldBatch, reply: Sequence[Any], settings: Settings) -> None:
     """Bring the partition up to date with what the script said of a batch that it has written."""
     partition = batch.partition
     emptied, bars, next_tick, next_check, partition.live, partition.overdue, partition.waiting_checks = reply
@@ -76,7 +76,7 @@ def note_reply(batch: Batch, reply: Sequence[Any], settings: Settings) -> None:
         del partition.bars[section]
 
 
-def _meta(partition: Partition, settings: Settings) -> dict[str, Any]:
+def _meta(partition: HeldPartition, settings: Settings) -> dict[str, Any]:
     return {
         # The next offset; the last record's offset and checksum; and the topic's name, id and partition count.
         "position": orjson.dumps([partition.offset, partition.last_record, partition.source]),
@@ -89,12 +89,9 @@ def _meta(partition: Partition, settings: Settings) -> dict[str, Any]:
     }
 
 
-def _states(batch: Batch, retired: list[str], codec: Codec) -> tuple[Lists, Lists]:
+def _states(batch: HeldBatch, codec: Codec) -> tuple[Lists, Lists]:
     """The keys' names and the arguments for the threads' states, and for long threads' buckets of ids."""
-    threads = batch.threads
-    live = [name for name in batch.changed if threads[name].unsaved and not threads[name].retired]
-    # A deletion may come before anything else of its thread. It is then kept as long as a retired thread is.
-    expiring = retired + [name for name in batch.deleted if name not in batch.changed]
+    threads, live, expiring = batch.threads, batch.live_to_write(), batch.expiring()
     long = [name for name in batch.changed if threads[name].bucketed]
     names: Lists = {
         "live": [f"thread:{name}" for name in live],
@@ -111,7 +108,7 @@ def _states(batch: Batch, retired: list[str], codec: Codec) -> tuple[Lists, List
     return names, arguments
 
 
-def _rankings(batch: Batch, groups: Sequence[tuple[str | None, list[str]]]) -> dict[str, Any]:
+def _rankings(batch: HeldBatch, groups: Sequence[tuple[str | None, list[str]]]) -> dict[str, Any]:
     """The timers; and the scores of all threads, and then of each section."""
     live = [[one for one in ids if not batch.threads[one].retired] for _, ids in groups]
     gone = [[one for one in ids if batch.threads[one].retired] + batch.missing for _, ids in groups]
@@ -129,7 +126,7 @@ def _rankings(batch: Batch, groups: Sequence[tuple[str | None, list[str]]]) -> d
     }
 
 
-def _sample(batch: Batch, retired: list[str], admit: bool) -> Lists:
+def _sample(batch: HeldBatch, retired: list[str], admit: bool) -> Lists:
     """The arguments for the learner's sample. New threads join it only if `admit`."""
     offered = batch.new_threads if admit else []
     return {

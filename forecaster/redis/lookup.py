@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from forecaster.engine.stored.codec import has_begun
 from forecaster.redis.connection import MOVING
 from forecaster.redis.store import Store
-from forecaster.state.tracked import only_deleted
 
 
 def find_threads(store: Store, partitions: int, ids: Sequence[str]) -> dict[str, tuple[int, bytes]]:
@@ -18,6 +18,6 @@ def find_threads(store: Store, partitions: int, ids: Sequence[str]) -> dict[str,
         if states is MOVING:  # while a cluster moves a partition, its keys can only be read one by one
             states = store.peek([(number, thread_id) for thread_id in ids])
         for thread_id, state in zip(ids, states, strict=True):
-            if state is not None and not only_deleted(state):
+            if state is not None and has_begun(state):
                 found.setdefault(thread_id, (number, state))
     return found

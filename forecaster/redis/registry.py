@@ -5,13 +5,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from forecaster.common.faults import Fenced
-from forecaster.learning.incidents.findings import Findings
-from forecaster.learning.incidents.incident import Incident
-from forecaster.learning.online.learner import Progress, Verdict
-from forecaster.learning.online.lookout import Lookout
+from forecaster.learning.online.learner import Progress, Verdict, progress_from
 from forecaster.redis.script import Script
 from forecaster.redis.store import Store
-from forecaster.state.version import newer_version
+from forecaster.redis.version import newer_version
 
 VERSION = 3  # of the status. Version 2 lacks some fields of the progress
 LOCK_SECONDS = 20
@@ -69,7 +66,7 @@ class Registry:
         content = json.loads(stored)
         if (version := content.pop("version")) not in (2, VERSION):
             raise newer_version("the learner's status", version, VERSION)
-        content["progress"] = _progress(content["progress"])
+        content["progress"] = progress_from(content["progress"])
         content["verdict"] = content["verdict"] and Verdict(**content["verdict"])
         return Status(**content, stored=stored)
 
@@ -94,11 +91,3 @@ class Registry:
     def _get(self, name: str) -> bytes | None:
         value: bytes | None = self._run([("GET", *self._keys[name])])[0]
         return value
-
-
-def _progress(content: dict[str, Any]) -> Progress:
-    if not (lookout := content.pop("lookout", None)):
-        return Progress(**content, longest_reach=content["fitted_reach"])
-    findings = Findings(**{name: [Incident(**one) for one in some] for name, some in lookout["findings"].items()})
-    told = [Incident(**one) for one in lookout["told"]]
-    return Progress(**content, lookout=Lookout(findings, lookout["screened_until"], told))

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -10,18 +11,19 @@ import orjson
 
 from forecaster.common.errors import InputError
 from forecaster.common.faults import Fenced, StateLost
-from forecaster.model.threads.duplicates import Buckets
+from forecaster.engine.clock import Clock
+from forecaster.engine.settings import Settings
+from forecaster.engine.stored.codec import Codec, has_begun
 from forecaster.redis.commit import commit_command, note_reply
 from forecaster.redis.connection import MOVING, Command, Connection
+from forecaster.redis.held import HeldBatch, HeldPartition
 from forecaster.redis.keys import Keys, top
 from forecaster.redis.script import Script
-from forecaster.state.batch import Batch, Partition
-from forecaster.state.clock import Clock
-from forecaster.state.settings import Settings
-from forecaster.state.tracked import Codec, only_deleted
-from forecaster.state.version import RESET, STATE_VERSION, newer_version
+from forecaster.redis.version import RESET, STATE_VERSION, newer_version
+from forecaster.threads import duplicates
 
 WRITES = "turn"  # the field of `meta` that counts a partition's writes, and so exposes an older copy of Redis
+WALKED = 50  # of a partition's threads in one batch
 _CLAIM = Script("claim")
 
 
@@ -32,7 +34,7 @@ class Ranked(NamedTuple):
 
 
 class Store:
-    """A consumer group's state. Each method makes one round trip, however many partitions it is given."""
+    """A consumer group's state. A method's round trips do not grow with how many partitions it is given."""
 
     def __init__(self, url: str, group: str) -> None:
         self.connection, self.keys = Connection(url), Keys(group)
@@ -44,7 +46,7 @@ class Store:
         """Whether a cluster is moving the partition's keys to another node."""
         return self.connection.moving(self.keys.of(number, "nothing"))
 
-    def claim(self, numbers: Sequence[int], rankings: Sequence[str], field: str | None = None) -> list[Partition]:
+    def claim(self, numbers: Sequence[int], rankings: Sequence[str], field: str | None = None) -> list[HeldPartition]:
         """Take partitions, which fences off whoever held them, and drop the rankings that are no longer kept.
 
         `field` is the one whose values are the sections.
@@ -67,7 +69,7 @@ class Store:
         self.connection.run(unlink)
         return partitions
 
-    def confirm(self, partitions: Sequence[Partition]) -> None:
+    def confirm(self, partitions: Sequence[HeldPartition]) -> None:
         """Raise `Fenced` if another worker has taken one of them."""
         owners = self.connection.run(
             [("HGET", self.keys.of(partition.number, "meta"), "owner") for partition in partitions]
@@ -76,7 +78,7 @@ class Store:
             if owner not in (None, partition.owner.encode()):
                 raise _refusal(partition, owner)
 
-    def find_due(self, batches: Sequence[Batch], limit: int) -> None:
+    def find_due(self, batches: Sequence[HeldBatch], limit: int) -> None:
         """Note in each batch up to `limit` ticks and checks that its clock has passed."""
         ticking = [batch for batch in batches if batch.partition.ticks_due]
         checking = [batch for batch in batches if batch.partition.checks_due]
@@ -94,46 +96,16 @@ class Store:
         for batch in checking:
             batch.checks = next(replies)
 
-    def find_timers(self, batches: Sequence[Batch]) -> None:
-        """Note in each batch the next tick of the threads that it has events for."""
-        wanted = [(batch, list({event.thread_id for _, event in batch.events})) for batch in batches if batch.events]
-        commands = [("ZMSCORE", self.keys.of(batch.partition.number, "due"), *ids) for batch, ids in wanted]
-        for (batch, ids), times in zip(wanted, self.connection.run(commands), strict=True):
-            batch.timers = {name: float(time) for name, time in zip(ids, times, strict=True) if time is not None}
+    def load(self, batches: Sequence[HeldBatch], settings: Settings, codec: Codec) -> None:
+        """Give each batch what the engine has chosen, and the threads that it needs. This takes a few round trips."""
+        if settings.every_tick:
+            self._find_timers(batches)
+        self._find_leaders([batch for batch in batches if batch.partition.review.sections], settings.rankings)
+        self._walk_on([batch for batch in batches if batch.walks])
+        self._load_threads(batches, codec)
+        self._load_buckets([batch for batch in batches if not batch.partition.moving])
 
-    def find_leaders(self, batches: Sequence[Batch], rankings: Sequence[str]) -> None:
-        """Note in each batch the upper half of the contenders in all rankings of the section under review."""
-        commands = []
-        for partition in (batch.partition for batch in batches):
-            keys = [self.keys.of(partition.number, top(ranking, partition.review.sections[-1])) for ranking in rankings]
-            commands += [("ZREVRANGE", key, 0, partition.contenders // 2 - 1) for key in keys]
-        replies = iter(self.connection.run(commands))
-        for batch in batches:
-            batch.leaders = [member.decode() for member in dict.fromkeys(chain(*islice(replies, len(rankings))))]
-
-    def some_live(self, partition: Partition, cursor: int, count: int) -> tuple[int, list[str]]:
-        """The next cursor and about `count` live threads. A walk through them all begins and ends with cursor 0."""
-        command = "ZSCAN", self.keys.of(partition.number, "due"), cursor, "COUNT", count
-        [(cursor, timers)] = self.connection.run([command])
-        return cursor, [member.decode() for member, _ in timers]
-
-    def load(self, wanted: Sequence[tuple[Partition, Sequence[str]]]) -> list[list[bytes | None]]:
-        """Thread states."""
-        reads = []
-        for partition, ids in wanted:
-            prefix = self.keys.of(partition.number, "thread:")
-            reads.append((partition, ("MGET", *(prefix + thread_id for thread_id in ids))))
-        return [reply or [None] * len(ids) for (_, ids), reply in zip(wanted, self._read_as_owner(reads), strict=True)]
-
-    def load_buckets(self, wanted: Sequence[tuple[Partition, str, Sequence[int]]]) -> list[Buckets]:
-        """Some of the buckets of ids of long threads."""
-        reads = [(one, ("HMGET", self.keys.of(one.number, f"ids:{name}"), *some)) for one, name, some in wanted]
-        return [
-            {number: bucket or b"" for number, bucket in zip(numbers, reply, strict=True)}
-            for (_, _, numbers), reply in zip(wanted, self._read_as_owner(reads), strict=True)
-        ]
-
-    def commit(self, batches: Sequence[Batch], settings: Settings, codec: Codec) -> None:
+    def commit(self, batches: Sequence[HeldBatch], settings: Settings, codec: Codec) -> None:
         """Write each batch with its offset, atomically per partition."""
         commands = [commit_command(self.keys, batch, settings, codec) for batch in batches]
         for batch, answer in zip(batches, self.connection.run(commands, allow_moving=True), strict=True):
@@ -160,7 +132,7 @@ class Store:
     def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
         """The state at each partition and thread id, whoever holds the partition."""
         states = self.connection.run([("GET", self.keys.of(number, f"thread:{name}")) for number, name in places])
-        return [None if state is None or only_deleted(state) else state for state in states]
+        return [None if state is None or not has_begun(state) else state for state in states]
 
     def clocks(self, partitions: int, name: str = "clock") -> list[float]:
         """Each partition's `clock`, or the time up to which it is `complete`."""
@@ -178,7 +150,58 @@ class Store:
             self.connection.run([("UNLINK", key) for key in keys[first : first + 1000]])
         return len(keys)
 
-    def _read_as_owner(self, reads: Sequence[tuple[Partition, Command]]) -> list[Any]:
+    def _find_timers(self, batches: Sequence[HeldBatch]) -> None:
+        """Note in each batch the next tick of the threads that it has events for."""
+        wanted = [(batch, list({event.thread_id for _, event in batch.events})) for batch in batches if batch.events]
+        commands = [("ZMSCORE", self.keys.of(batch.partition.number, "due"), *ids) for batch, ids in wanted]
+        for (batch, ids), times in zip(wanted, self.connection.run(commands), strict=True):
+            batch.timers = {name: float(time) for name, time in zip(ids, times, strict=True) if time is not None}
+
+    def _find_leaders(self, batches: Sequence[HeldBatch], rankings: Sequence[str]) -> None:
+        """Note in each batch the upper half of the contenders in all rankings of the section under review."""
+        commands = []
+        for partition in (batch.partition for batch in batches):
+            keys = [self.keys.of(partition.number, top(ranking, partition.review.sections[-1])) for ranking in rankings]
+            commands += [("ZREVRANGE", key, 0, partition.contenders // 2 - 1) for key in keys]
+        replies = iter(self.connection.run(commands))
+        for batch in batches:
+            batch.leaders = [member.decode() for member in dict.fromkeys(chain(*islice(replies, len(rankings))))]
+
+    def _walk_on(self, batches: Sequence[HeldBatch]) -> None:
+        """Note in each batch the next of its live threads. A walk through them all begins and ends with cursor 0."""
+        partitions = [batch.partition for batch in batches]
+        commands = [
+            ("ZSCAN", self.keys.of(one.number, "due"), one.review.cursor, "COUNT", WALKED) for one in partitions
+        ]
+        for batch, (cursor, timers) in zip(batches, self.connection.run(commands), strict=True):
+            batch.partition.review.cursor, batch.walked = cursor, [member.decode() for member, _ in timers]
+
+    def _load_threads(self, batches: Sequence[HeldBatch], codec: Codec) -> None:
+        wanted = [(batch, ids) for batch in batches if (ids := batch.thread_ids())]
+        reads = []
+        for batch, ids in wanted:
+            prefix = self.keys.of(batch.partition.number, "thread:")
+            reads.append((batch.partition, ("MGET", *(prefix + thread_id for thread_id in ids))))
+        for (batch, ids), states in zip(wanted, self._read_as_owner(reads), strict=True):
+            batch.threads = dict(zip(ids, map(codec.unpack, states or [None] * len(ids)), strict=True))
+
+    def _load_buckets(self, batches: Sequence[HeldBatch]) -> None:
+        """A long thread keeps most ids beside its state, and only the buckets that could hold a new one are read."""
+        wanted, reads = [], []
+        for batch in batches:
+            new_ids = defaultdict(list)
+            for _, event in batch.events:
+                if batch.threads[event.thread_id].bucketed and event.event_id is not None:
+                    new_ids[event.thread_id].append(event.event_id)
+            for thread_id, event_ids in new_ids.items():
+                thread, key = batch.threads[thread_id], self.keys.of(batch.partition.number, f"ids:{thread_id}")
+                numbers = list(duplicates.wanted(thread.bucketed, event_ids))
+                wanted.append((thread, numbers))
+                reads.append((batch.partition, ("HMGET", key, *numbers)))
+        for (thread, numbers), buckets in zip(wanted, self._read_as_owner(reads), strict=True):
+            thread.buckets = {number: bucket or b"" for number, bucket in zip(numbers, buckets, strict=True)}
+
+    def _read_as_owner(self, reads: Sequence[tuple[HeldPartition, Command]]) -> list[Any]:
         """Ownership is read after the values, so they are this worker's own unless this raises.
 
         A partition whose keys are on the move is marked so, and its values are None.
@@ -194,14 +217,14 @@ class Store:
         return [None if reply is MOVING else reply for reply in replies[: len(reads)]]
 
 
-def _partition(number: int, meta: dict[str, str]) -> Partition:
+def _partition(number: int, meta: dict[str, str]) -> HeldPartition:
     """From its hash `meta`, just after a claim."""
     if "orphans" in meta:
         raise InputError(f"Redis holds threads of partition {number} but not its offset. {RESET}")
     if meta["version"] != str(STATE_VERSION):
         raise newer_version(f"the state of partition {number}", meta["version"], STATE_VERSION)
     offset, last_record, source = orjson.loads(meta.get("position", "[null, null, {}]"))
-    return Partition(
+    return HeldPartition(
         number=number,
         owner=meta["owner"],
         writes=int(meta[WRITES]),
@@ -218,7 +241,7 @@ def _ranking_keys(rankings: Sequence[str], sections: set[str]) -> set[str]:
     return {top(ranking, section) for ranking in rankings for section in (None, *sections)}
 
 
-def _refusal(partition: Partition, owner: bytes | None) -> Exception:
+def _refusal(partition: HeldPartition, owner: bytes | None) -> Exception:
     if owner in (None, partition.owner.encode()):
         return StateLost(f"Redis no longer holds the last state of partition {partition.number}")
     return Fenced(f"another worker has taken partition {partition.number}")

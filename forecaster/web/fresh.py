@@ -4,12 +4,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from forecaster.engine.frozen import Frozen
+from forecaster.engine.stored.codec import Codec
+from forecaster.engine.tracked import Tracked
 from forecaster.model.base import Model
 from forecaster.model.fitted.site import ignored_by, ignoring, successor
-from forecaster.model.forecast import WORTH_THREADS, Forecasts, Snapshots
+from forecaster.model.forecast import WORTH_THREADS, Forecasts
 from forecaster.model.messages import Heading
 from forecaster.model.modelfile import model_text, parse_model
-from forecaster.state.tracked import Codec, Tracked
 
 SLICE = WORTH_THREADS - 1  # any more would queue for the threads that invert the stream's batches
 
@@ -42,13 +44,13 @@ class Fresh:
         codec = Codec(model)
         for first in range(0, len(stored), SLICE):
             with self._lock:
-                threads, snapshots = [], Snapshots(model)
+                threads, frozen = [], Frozen(model)
                 for thread_id, state, clock in stored[first : first + SLICE]:
                     thread = codec.unpack(state)
-                    snapshots.add(thread, thread.heading(thread_id, max(clock, thread.newest), "request"))
+                    frozen.add(thread, thread.heading(thread_id, max(clock, thread.newest), "request"))
                     threads.append(thread)
-                numbers = snapshots.forecast(horizons, probabilities)
-            yield Slice(model.id, threads, snapshots.headings, numbers)
+                numbers = frozen.forecast(horizons, probabilities)
+            yield Slice(model.id, threads, frozen.headings, numbers)
 
     def _model(self) -> Model:
         with self._lock:

@@ -7,13 +7,13 @@ threads are taken in that order and forecast afresh, until none of the rest coul
 from collections.abc import Sequence
 from typing import Any
 
+from forecaster.engine.labels import section_of
+from forecaster.engine.settings import Settings, ranking
+from forecaster.engine.stored.codec import read_state
+from forecaster.engine.ticks.schedule import Schedule
 from forecaster.redis.commit import RANKED_IN_SECTION, always_ranked_above
 from forecaster.redis.keys import top
 from forecaster.redis.store import Ranked, Store
-from forecaster.services.worker.steps.labels import section_of
-from forecaster.services.worker.ticks import Schedule
-from forecaster.state.settings import Settings, ranking
-from forecaster.state.tracked import read_state
 from forecaster.web.fresh import Fresh, Stored
 
 MOST_CANDIDATES = 5000  # threads whose scores one request recomputes
@@ -51,7 +51,7 @@ class CurrentTop:
         if may_be_trimmed and could_matter and room > 0:
             others = self._load(self._by_timers(Schedule(settings.first_tick, settings.retire_after), room))
             if section is not None and (field := settings.sections):
-                others = [one for one in others if section_of(read_state(one.state)[0], field) == section]
+                others = [one for one in others if section_of(read_state(one.state), field) == section]
             self._rescore(others)
         return self._scored[:count]  # JSON writes an unbounded score as null
 

@@ -8,6 +8,8 @@ import orjson
 
 from forecaster.common.durations import format_duration, parse_horizon, parse_level
 from forecaster.common.errors import InputError
+from forecaster.engine.settings import Settings, ranking
+from forecaster.engine.tracked import Tracked
 from forecaster.learning.incidents.incident import Incident
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text
@@ -17,8 +19,6 @@ from forecaster.redis.lookup import find_threads
 from forecaster.redis.registry import Registry
 from forecaster.redis.store import Store
 from forecaster.services.worker.worker import Worker
-from forecaster.state.settings import Settings, ranking
-from forecaster.state.tracked import Tracked
 from forecaster.web.fresh import Fresh, Stored
 from forecaster.web.ranking import CurrentTop
 from forecaster.web.server import NotFound, Query

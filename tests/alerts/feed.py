@@ -1,10 +1,10 @@
 """Events shown to rules one by one, with each thread stored and loaded again in between."""
 
 from forecaster.alerts.watch import Watch
+from forecaster.engine.clock import Clock
+from forecaster.engine.frozen import Frozen
+from forecaster.engine.stored.codec import Codec
 from forecaster.model.fixed import FixedModel
-from forecaster.model.forecast import Snapshots
-from forecaster.state.clock import Clock
-from forecaster.state.tracked import Codec
 
 HOUR = 3600
 
@@ -30,15 +30,15 @@ class Feed:
         return Codec(self.model).unpack(self.states.get(name))
 
     def _send(self, event):
-        name, thread, snapshots = event.thread_id, self.thread(event.thread_id), Snapshots(self.model)
+        name, thread, frozen = event.thread_id, self.thread(event.thread_id), Frozen(self.model)
         watch = Watch(thread, thread.marks)
         self._clock.observe(event.ts)
-        assert thread.add(event, self.model)
+        assert thread.count(event, self.model)
         watch.note(event.ts, self._clock.believed)
-        snapshots.add(thread, thread.heading(name, thread.newest, "event"))
+        frozen.add(thread, thread.heading(name, thread.newest, "event"))
         check = watch.check(thread.newest)
         for rule in self.rules:
-            for _, number, details in rule.check(self.model, snapshots.moments, [check]):
+            for _, number, details in rule.check(self.model, frozen.moments, [check]):
                 yield {"thread": name, "number": number, "as_of": check.now, "observed": check.observed, **details}
         thread.marks = check.marks.pack([rule.name for rule in self.rules])
         self.states[name] = Codec(self.model).pack(thread)

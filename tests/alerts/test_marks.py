@@ -4,7 +4,7 @@ import struct
 
 from forecaster.alerts.marks import MOST_MARKS, Mark, Marks
 from forecaster.alerts.surge import Surge
-from forecaster.state.tracked import Codec
+from forecaster.engine.stored.codec import Codec
 from tests.alerts.feed import HOUR, Feed, poisson
 from tests.rig import T0, thread
 

@@ -8,8 +8,8 @@ from forecaster.alerts.top import top_count
 from forecaster.learning.fit import fit
 from forecaster.model.fitted.rhythm import DAY
 from forecaster.model.fixed import FixedModel
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import parse_model
+from forecaster.threads.gather import gather
 from tests.releases.record import PROCESS
 from tests.releases.test_releases import RELEASES
 from tests.rig import T0, thread

@@ -19,11 +19,11 @@ from pathlib import Path
 from confluent_kafka import Producer
 from redis import RedisError
 
+from forecaster.engine.stored.codec import read_state
 from forecaster.events import encode
 from forecaster.kafka.topics import ensure
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
-from forecaster.state.tracked import read_state
 from tests.apache_kafka.cluster import apache_kafka
 from tests.redis.topologies import Replicated, client
 from tests.rig import Rig, until, without_ids
@@ -136,7 +136,7 @@ def offset(rig):
 
 def history(packed):
     """What a state holds whatever the model."""
-    thread, _ = read_state(packed)
+    thread = read_state(packed)
     return thread.start, thread.source, thread.observed, thread.sequence, thread.record
 
 

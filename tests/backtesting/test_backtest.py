@@ -9,8 +9,8 @@ from forecaster.backtesting.run import run_backtest
 from forecaster.events import Event
 from forecaster.model.base import Provenance
 from forecaster.model.fixed import FixedModel
-from forecaster.model.gather import gather
 from forecaster.model.predict import always
+from forecaster.threads.gather import gather
 from tests.rig import T0, thread
 
 # New comments are Poisson with a mean of one an hour, whatever came before.

@@ -4,7 +4,7 @@ import pytest
 
 from forecaster.events import Decoder, encode, read_events
 from forecaster.events.features import TEXT_FROM, feature_value
-from forecaster.model.gather import gather
+from forecaster.threads.gather import gather
 
 TABLE = "Thread ID,event_id,ts,Author,Is Question,followers,body\nt,t,5,57,TRUE,NA,{}\nt,c,9,58,,3,x\n"
 RECORD = b'{"thread_id":"t","event_id":"t","ts":5,"user":{"id":57},"is_question":true,"followers":null}'

@@ -9,15 +9,14 @@ from typing import NamedTuple
 from forecaster.cli import build_parser
 from forecaster.cli.serve import settings_from
 from forecaster.cli.shared.inputs import decoder_from
+from forecaster.engine.engine import Engine
+from forecaster.engine.stored.codec import Codec
 from forecaster.events import Rejected, encode
 from forecaster.events.event import CONNECTS
 from forecaster.events.rejection import REASONS
 from forecaster.model.modelfile import load_model
-from forecaster.services.worker.steps.intake import take_in
-from forecaster.services.worker.steps.update import Update
-from forecaster.state.batch import Batch, Partition
-from forecaster.state.clock import Clock
-from forecaster.state.tracked import Codec
+from forecaster.redis.held import HeldBatch, HeldPartition
+from forecaster.services.worker.intake import take_in
 from tests.events.formats.schema_registry.registry import Routes
 from tests.fuzz.feeds import PRESETS, THREADS, AvroFeed, JsonFeed, ProtobufFeed
 from tests.fuzz.mutations import NOW
@@ -107,13 +106,13 @@ class Worker:
     def __init__(self, args):
         self._settings, self._model = settings_from(args, ["author"]), load_model()
         self._settings.decoder.keep(["author", *self._settings.labels])
-        self._codec, self._states = Codec(self._model), {}
-        self._batch = Batch(Partition(0, "owner", 0, Clock(), None, None, {}))
+        self._engine, self._codec, self._states = Engine(self._settings, self._model), Codec(self._model), {}
+        self._batch = HeldBatch(HeldPartition(number=0, owner="", writes=0, offset=None, last_record=None, source={}))
 
     def take(self, record, keyed):
         batch = self._batch
         events, letters, skipped = len(batch.events), len(batch.dead_letters), batch.outcomes["skipped"]
-        take_in(batch, [record], self._settings, keyed, NOW)
+        take_in(batch, [record], self._engine, self._settings, keyed, NOW)
         grew = len(batch.events) > events, len(batch.dead_letters) > letters, batch.outcomes["skipped"] > skipped
         assert sum(grew) == 1, "a record must give events, be a dead letter or be skipped"
         for letter in batch.dead_letters[letters:]:
@@ -123,10 +122,10 @@ class Worker:
             assert 0 < len(notes["error"]) < 2000
 
     def finish_batch(self):
-        batch, self._batch = self._batch, Batch(self._batch.partition)
+        batch, self._batch = self._batch, HeldBatch(self._batch.partition)
         batch.threads = {one.thread_id: self._codec.unpack(self._states.get(one.thread_id)) for _, one in batch.events}
         try:
-            for messages in Update([batch], self._settings, self._model, NOW).forecasts():
+            for messages in self._engine.update([batch], NOW).forecasts():
                 for message in messages:
                     _check_forecast(message)
             assert all(score == score for scores in batch.changed.values() for score in scores), "Redis takes no NaN"
@@ -139,9 +138,9 @@ class Worker:
 
 def _check_forecast(message):
     def refuse(word):
-        raise AssertionError(f"a forecast holds {word}: {message.value}")
+        raise AssertionError(f"a forecast holds {word}: {message.json}")
 
-    forecast = json.loads(message.value, parse_constant=refuse)
-    assert forecast["thread_id"].encode() == message.key
+    forecast = json.loads(message.json, parse_constant=refuse)
+    assert forecast["thread_id"] == message.thread_id
     assert forecast["observed"] >= 0
     assert all(one["mean"] is None or one["mean"] >= forecast["observed"] for one in forecast["horizons"]), forecast

@@ -3,7 +3,7 @@ import pytest
 
 from forecaster.learning.activity import estimate_activity
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
+from forecaster.threads.gather import gather
 from tests.sites import DAY, HOUR, forecasts, site
 
 

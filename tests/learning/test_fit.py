@@ -16,8 +16,8 @@ from forecaster.learning.fit import fit
 from forecaster.model.fitted.calibration import OUTPUTS
 from forecaster.model.fitted.site import Expectation
 from forecaster.model.forecast import forecast
-from forecaster.model.gather import gather
-from forecaster.model.predict import always, snapshots_at
+from forecaster.model.predict import always, moments_at
+from forecaster.threads.gather import gather
 from tests.sites import BACKGROUND_LAG, DAY, HOUR, MASS, MASS_SHAPE, REPLY_LAG, XI, forecasts, site
 
 
@@ -43,7 +43,7 @@ def test_randomised_pit_is_uniform_on_new_threads_and_not_for_a_wrong_model(fitt
     new = test.outcomes(threads, ages, horizon)
     luck = np.random.default_rng(0).random((len(new), 1))
     right, wrong = (
-        randomised_pit(each, next(snapshots_at(each, test, threads, ages))[1], [horizon], new[:, None], luck)[:, 0]
+        randomised_pit(each, next(moments_at(each, test, threads, ages))[1], [horizon], new[:, None], luck)[:, 0]
         for each in (fitted, model)
     )
     assert stats.kstest(right, "uniform").pvalue > 0.001 > stats.kstest(wrong, "uniform").pvalue
@@ -90,7 +90,7 @@ def test_threads_older_than_the_stream_are_forecast_without_bias():
         seen = gather(event for event in events if joined <= event.ts <= joined + DAY + 6 * HOUR)
         old = seen.select((seen.posted == 0) & (seen.start <= joined + DAY))
         threads, ages = np.arange(len(old)), joined + DAY - old.start
-        [(_, moments, _)] = snapshots_at(model, old, threads, ages)
+        [(_, moments, _)] = moments_at(model, old, threads, ages)
         expected += forecast(model, moments, [6 * HOUR], [0.5]).mean.sum()
         actual += (old.sizes - old.counts(threads, ages)).sum()
     assert 0.7 < expected / actual < 1.4

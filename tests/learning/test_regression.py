@@ -9,8 +9,8 @@ from forecaster.events.features import feature_value
 from forecaster.learning.fit import fit
 from forecaster.learning.regression import learn_effects
 from forecaster.learning.scores import SCORED, pinball
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import model_text, parse_model
+from forecaster.threads.gather import gather
 from tests.sites import DAY, HOUR, forecasts, site
 
 TALENT = np.random.default_rng(0).normal(0, 0.8, 60)

@@ -18,8 +18,8 @@ from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.online.learner import ADOPTED, Learner
 from forecaster.learning.regression import History, learn_effects
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model, model_text, parse_model
+from forecaster.threads.gather import gather
 from tests.sites import DAY, HOUR, site
 
 # For each way of writing: what parts words, one that draws comments, one that does not, and letters for the others.

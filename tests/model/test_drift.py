@@ -5,10 +5,10 @@ import pytest
 
 from forecaster.events import Event
 from forecaster.learning.fit import fit
-from forecaster.model.gather import gather
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text, parse_model, save_model
 from forecaster.model.predict import always, predict
+from forecaster.threads.gather import gather
 from tests.rig import T0, until
 from tests.sites import DAY, HOUR, site
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from forecaster.common.errors import InputError
-from forecaster.model.base import UNKNOWN, Moments
+from forecaster.model.base import Moments
 from forecaster.model.fixed import FixedModel
+from forecaster.threads.kinds import UNKNOWN
 
 CASES = json.loads((Path(__file__).parents[1] / "theory" / "cases.json").read_text())
 FAMILIES = [

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from forecaster.model.gather import gather
 from forecaster.redis.frontier import STUCK_AFTER, WARM_UP, Frontier
 from forecaster.redis.sampled import read_sample
+from forecaster.threads.gather import gather
 from tests.rig import T0, until
 from tests.sites import site
 

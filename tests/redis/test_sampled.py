@@ -3,8 +3,8 @@ import pytest
 
 from forecaster.events import Event
 from forecaster.learning.online import sample
-from forecaster.model.gather import gather
 from forecaster.redis.sampled import read_sample
+from forecaster.threads.gather import gather
 from tests.rig import T0, thread, until
 from tests.sites import DAY, site
 
@@ -19,9 +19,9 @@ def test_sample_in_redis_follows_the_rule_and_outlives_the_threads_states(rig, m
 
     corpus, rule = gather(events, ["author"]), sample.Sample(60)
     for number, name in enumerate(corpus.ids):
-        rule.add(number, name, corpus.start[number])
+        rule.add(name, corpus.start[number], corpus.start[number])
     expected, found = (
-        corpus.select(np.array(sorted(rule.members))),
+        corpus.select(np.isin(corpus.ids, list(rule.times))),
         read_sample(rig.store, rig.store.clocks(1, "complete"), ["author"]),
     )
     assert found.ids.tolist() == expected.ids.tolist()

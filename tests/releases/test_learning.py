@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from forecaster.engine.stored.codec import Codec, read_state
 from forecaster.events.features import feature_value
 from forecaster.model.modelfile import parse_model
 from forecaster.redis.registry import Registry
 from forecaster.redis.sampled import read_sample
 from forecaster.redis.store import Store
-from forecaster.state.tracked import Codec, read_state
 from tests.releases.deployment import PARTITIONS, Deployment
 from tests.releases.dump import TEXT
 from tests.releases.record_learning import FEATURES, OPTIONS, tops
@@ -41,14 +41,14 @@ def posts(events):
 def test_every_part_of_each_state_is_read_and_survives_being_written_again(release):
     codec = Codec(parse_model(json.dumps(release.model).encode()))
     stored = {key.partition(":thread:")[2]: entry["value"] for key, entry in release.redis.items() if ":thread:" in key}
-    threads = {name: read_state(codec.pack(codec.unpack(state.encode(TEXT))))[0] for name, state in stored.items()}
+    threads = {name: read_state(codec.pack(codec.unpack(state.encode(TEXT)))) for name, state in stored.items()}
     assert threads.keys() == posts(release.events["before"]).keys()
     for name, post in posts(release.events["before"]).items():
         thread, last = threads[name], release.last_messages[name]
         assert (thread.start, thread.observed, thread.sequence) == (post["ts"], last["observed"], last["sequence"])
         assert thread.shown() == {"title": post["title"], "link": post["link"]}
         expected = [part for one in last["horizons"] for part in (one["seconds"], one["mean"] - last["observed"])]
-        assert list(thread.published) == ([] if last["retired"] else pytest.approx(expected, 1e-5, 1e-7))
+        assert list(thread.sleep.published) == ([] if last["retired"] else pytest.approx(expected, 1e-5, 1e-7))
     assert (threads["shut"].closed, threads["long"].bucketed, threads["doubted"].overtaken) == (True, 219, 4)
     assert 10 < sum(thread.retired for thread in threads.values()) < len(threads) - 10
 

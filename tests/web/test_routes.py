@@ -7,10 +7,10 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from forecaster.engine.labels import MOST_SECTIONS
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.services.embedded import HOST
-from forecaster.services.worker.steps.labels import MOST_SECTIONS
 from tests.rig import T0, thread, until
 
 ODD_ID = "/<b>é//../?#%2F+{x} \n"

@@ -11,7 +11,7 @@ from forecaster.events.sources import BUILT_IN
 
 if TYPE_CHECKING:
     from forecaster.events import Decoder
-    from forecaster.model.corpus import Corpus
+    from forecaster.threads.corpus import Corpus
 
 
 def add_field_options(parser: ArgumentParser) -> None:
@@ -83,7 +83,7 @@ def events_from(args: Namespace, decoder: "Decoder | None" = None) -> Iterator[E
 
 def threads_from(args: Namespace, remembered: Sequence[str] = (), as_of: float | None = None) -> "Corpus":
     """With the values of --features, which is left holding their names, and of those that a model remembers."""
-    from forecaster.model.gather import checked_corpus
+    from forecaster.threads.gather import checked_corpus
 
     typed, args.features = args.features, features_from(args)
     names = list(dict.fromkeys([*args.features, *remembered]))

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Moments
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted import posterior
 from forecaster.model.fitted.calibration import BRANCHINGS
 from forecaster.model.fitted.site import Expectation
+from forecaster.threads.corpus import Corpus
 
 HORIZONS, ASKED = 12, 4  # each example asks for a few of the horizons
 CHUNK = 5_000

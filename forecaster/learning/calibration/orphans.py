@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 JOINED_WITHIN = 86400.0  # the stream is taken to have begun about this long ago
 POST_MERELY_MISSING = 0.1  # as when it comes late, or is not sent at all

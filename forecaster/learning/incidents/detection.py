@@ -21,8 +21,8 @@ from forecaster.learning.incidents.scan import (
     Series,
     departures,
 )
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.spread import RECENT, Spread
+from forecaster.threads.corpus import Corpus
 
 UNLIKE, CERTAIN = 1.75, 4.0  # a wave's threads differ from others by this factor, and by this many standard errors
 SPARE = 3  # slots on either side of a feature's incident, since one outlier could stretch its range

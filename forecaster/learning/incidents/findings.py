@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from forecaster.learning.incidents.incident import NUMBER, OF_COMMENTS, OF_FEATURES, Incident
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 
 @dataclass

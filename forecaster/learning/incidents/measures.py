@@ -8,8 +8,8 @@ import numpy as np
 
 from forecaster.common.compiled import Floats
 from forecaster.learning.incidents.scan import DAY, HALF_LIFE, HOUR, Series
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.spread import Spread
+from forecaster.threads.corpus import Corpus
 
 MOST_SLOTS = 4000
 # Past this quantile of size a thread's comments do not count, so that one that goes viral is no incident.

@@ -8,7 +8,7 @@ import numpy as np
 
 from forecaster.common.compiled import Floats
 from forecaster.learning.incidents.scan import DAY
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 STEP = 300.0
 # A step is part of a round if so many threads get comments in it, and so many times more than is usual that day.

@@ -9,8 +9,8 @@ from dataclasses import replace
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.incident import ROSE, Incident
 from forecaster.learning.regression import History
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.site import SiteModel
+from forecaster.threads.corpus import Corpus
 
 
 def hedged(model: SiteModel, corpus: Corpus, changes: list[Incident]) -> SiteModel:

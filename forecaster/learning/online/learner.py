@@ -7,6 +7,7 @@ import logging
 import math
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from forecaster.common.compiled import Ints
 from forecaster.common.errors import InputError
 from forecaster.learning.description import describe_sample, leaks, rounds
 from forecaster.learning.fit import fit_threads, shortfall, usable
-from forecaster.learning.incidents.incident import CAUSES, OF_COMMENTS, ROSE
+from forecaster.learning.incidents.findings import Findings
+from forecaster.learning.incidents.incident import CAUSES, OF_COMMENTS, ROSE, Incident
 from forecaster.learning.incidents.scan import DAY, LASTS, LONGEST_INCIDENT
 from forecaster.learning.online import trial
 from forecaster.learning.online.hedge import hedged
@@ -23,8 +25,8 @@ from forecaster.learning.online.sample import held_out
 from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.fitted.site import SiteModel
+from forecaster.threads.corpus import Corpus
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +63,15 @@ class Progress:
     fits_in_hand: float = MOST_IN_HAND
     warnings: list[str] = field(default_factory=list)  # warnings about the model in use
     lookout: Lookout = field(default_factory=Lookout)
+
+
+def progress_from(content: dict[str, Any]) -> Progress:
+    """From what `dataclasses.asdict` gave. Release 0.2.0 stored no lookout."""
+    if not (lookout := content.pop("lookout", None)):
+        return Progress(**content, longest_reach=content["fitted_reach"])
+    findings = Findings(**{name: [Incident(**one) for one in some] for name, some in lookout["findings"].items()})
+    told = [Incident(**one) for one in lookout["told"]]
+    return Progress(**content, lookout=Lookout(findings, lookout["screened_until"], told))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.incident import FELL, ROSE, Incident, moment
 from forecaster.learning.incidents.scan import DAY
-from forecaster.model.corpus import Corpus
+from forecaster.threads.corpus import Corpus
 
 log = logging.getLogger(__name__)
 

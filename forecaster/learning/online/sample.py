@@ -6,15 +6,25 @@ go, and a large one an even share of its last weeks. No choice depends on how a 
 `redis/scripts/commit.lua` keeps the same rule in Redis.
 """
 
-import heapq
-from collections import deque
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from forecaster.common.compiled import Floats
+from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.events.features import unpack_features
+from forecaster.threads import ages
+from forecaster.threads.corpus import Corpus
+from forecaster.threads.thread import FIRST_COMMENT, Thread
 
 MOST_THREADS = 30_000
 SPAN = 28 * 86400.0
 MAX_AGE = 7 * 86400.0  # to which a thread is followed, unless the user says otherwise
 # A thread whose state has expired begins again at its next comment. One that appears this much later is not the same.
 SAME_THREAD_WITHIN = 3600.0
+MOST_ROWS = 800_000  # of comments; with long threads, only the newest part of the sample is read
 HELD_OUT = 5  # one thread in so many
 
 
@@ -26,29 +36,79 @@ def held_out(thread_id: str) -> bool:
     return priority(thread_id) % HELD_OUT == 0
 
 
+def is_same_thread(thread: Thread, sampled_at: float) -> bool:
+    return thread.has_begun and thread.appeared <= sampled_at + SAME_THREAD_WITHIN
+
+
 class Sample:
-    """The rule, for threads that are numbered in the order in which they appear.
+    """The rule.
 
     >>> sample = Sample(2)
-    >>> for number, time in enumerate([0, 1, 2, 3e6, 3e6]):
-    ...     sample.add(number, str(number), time)
-    >>> sorted(sample.members)
-    [3, 4]
+    >>> [sample.add(name, time, time) for name, time in zip("abcd", [0, 1, 3e6, 3e6])], sample.times
+    ([[], [], ['a'], ['b']], {'c': 3000000.0, 'd': 3000000.0})
     """
 
-    def __init__(self, most: int = MOST_THREADS) -> None:
-        self.members: set[int] = set()
-        self._most = most
-        self._by_time: deque[tuple[float, int]] = deque()
-        self._by_priority: list[tuple[int, int]] = []
+    def __init__(self, most: int = MOST_THREADS, times: Iterable[tuple[str, float]] = ()) -> None:
+        self._most, self._by_time = most, KeyedHeap(times)
+        self._by_priority = KeyedHeap((thread_id, -priority(thread_id)) for thread_id in self.times)
 
-    def add(self, number: int, thread_id: str, time: float) -> None:
-        self.members.add(number)
-        self._by_time.append((time, number))
-        heapq.heappush(self._by_priority, (-priority(thread_id), number))
-        while len(self.members) > self._most:
-            oldest, member = self._by_time[0]
-            if member not in self.members or oldest < time - SPAN:
-                self.members.discard(self._by_time.popleft()[1])
-            else:
-                self.members.discard(heapq.heappop(self._by_priority)[1])
+    @property
+    def times(self) -> dict[str, float]:
+        """Its threads, and when each appeared."""
+        return self._by_time.scores
+
+    @property
+    def oldest(self) -> float:
+        return self._by_time.lowest()
+
+    def add(self, thread_id: str, appeared: float, now: float) -> list[str]:
+        """Gives the threads that leave, which may be this one."""
+        if thread_id in self.times:
+            return []
+        self._by_time.set(thread_id, appeared)
+        self._by_priority.set(thread_id, -priority(thread_id))
+        left = []
+        while len(self.times) > self._most:
+            [(leaver, _)] = (self._by_time if self.oldest < now - SPAN else self._by_priority).take(most=1)
+            self._by_time.discard(leaver)
+            self._by_priority.discard(leaver)
+            left.append(leaver)
+        return left
+
+
+class _Sampled(NamedTuple):
+    start: float
+    thread_id: str
+    appeared: float  # this and `watched` are ages
+    watched: float
+    posted: bool
+    features: bytes
+    comments: Floats
+
+
+def corpus_of(newest_first: Iterable[tuple[str, Thread, float]], features: Sequence[str], end: float) -> Corpus:
+    """From the sample's threads, each with its id and the time up to which all of its events have come."""
+    found, rows = [], 0
+    for thread_id, thread, complete in newest_first:
+        if thread.appeared <= complete and not thread.implied:
+            appeared, watched = thread.appeared - thread.start, complete - thread.start
+            posted, comments = thread.source != FIRST_COMMENT, ages.spread(thread.comments())
+            found.append(_Sampled(thread.start, thread_id, appeared, watched, posted, thread.features, comments))
+            if (rows := rows + len(comments)) > MOST_ROWS:
+                break
+    found.sort(key=lambda one: (one.start, one.thread_id))
+    values, titles = unpack_features([one.features for one in found], features)
+    corpus = Corpus.of(
+        np.array([len(one.comments) for one in found], int),
+        np.concatenate([np.empty((0, 3)), *(one.comments for one in found)]),
+        ids=[one.thread_id for one in found],
+        start=np.array([one.start for one in found], float),
+        posted=np.array([one.posted for one in found], float),
+        appeared=np.array([one.appeared for one in found], float),
+        watched=np.array([one.watched for one in found], float),
+        features=np.reshape(values, (len(found), len(features))),
+        titles=titles,
+        names=tuple(features),
+        end=end,
+    )
+    return corpus.cut(corpus.watched)

@@ -8,8 +8,8 @@ import numpy as np
 from forecaster.learning.online.learner import WAITING, Learner
 from forecaster.learning.online.sample import MAX_AGE, Sample
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.predict import Timeline
+from forecaster.threads.corpus import Corpus
 
 
 def learn_along(
@@ -31,15 +31,16 @@ def learn_along(
     comment_times = corpus.start[corpus.owners] + corpus.comments[:, 0]
     times = np.unique(np.concatenate([appearances, comment_times]))
     threads_by_then = np.sort(appearances).searchsorted(times, "right")
+    numbers = {name: number for number, name in enumerate(corpus.ids)}
     sample, offered, new = Sample(), 0, 0
     for now, appeared in zip(times.tolist(), threads_by_then.tolist(), strict=True):
         for thread in order[offered:appeared]:
-            sample.add(thread, corpus.ids[thread], now)
-            new += thread in sample.members
+            name = corpus.ids[thread]
+            new += name not in sample.add(name, now, now)
         offered = appeared
         if learner.wants_to_look(new, now, times[0]):
             before, new = learner.model, 0
-            members = np.sort(np.fromiter(sample.members, np.int64))
+            members = np.sort(np.fromiter(map(numbers.__getitem__, sample.times), np.int64))
             verdict = learner.look(corpus.select(members).until(now))
             if verdict and verdict.outcome != WAITING:
                 report(f"after {offered:,} of {len(corpus):,} threads, {verdict}")

@@ -7,9 +7,9 @@ from forecaster.learning.calibration.examples import draw_moments
 from forecaster.learning.regression import History
 from forecaster.learning.scores import SCORED, pinball
 from forecaster.model.base import Model
-from forecaster.model.corpus import Corpus
 from forecaster.model.forecast import forecast
-from forecaster.model.predict import snapshots_at
+from forecaster.model.predict import moments_at
+from forecaster.threads.corpus import Corpus
 
 FEWEST_THREADS, MOST_THREADS = 5, 500  # the newest
 AGES = 4  # for each thread, beside some of its events
@@ -32,7 +32,7 @@ class Trial:
     def score(self, model: Model, history: History | None) -> float:
         """The pinball loss on log(1 + new comments). Without a history, the model's effects are taken as they are."""
         shifts = None if history is None else history.shifts(self._threads, self._ages)
-        batches = snapshots_at(model, self._corpus, self._threads, self._ages, shifts)
+        batches = moments_at(model, self._corpus, self._threads, self._ages, shifts)
         horizons, levels = self._horizons.tolist(), SCORED.tolist()
         quantiles = np.concatenate([forecast(model, moments, horizons, levels).quantiles for _, moments, _ in batches])
         seen = ~np.isnan(self._outcomes)

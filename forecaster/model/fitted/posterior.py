@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints, compiled, subroutine
-from forecaster.model.base import DIRECT, REPLY
 from forecaster.model.fitted.rhythm import elapsed
-from forecaster.model.threads.crowd import REPEAT
+from forecaster.threads.kinds import DIRECT, REPEAT, REPLY
 
 # The running values: these six, then one decayed sum per rate over all comments and one over direct replies, then
 # per class the log evidence of the comments and the number taken as direct. A model with slow rates goes on with

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from forecaster.common.errors import InputError
 from forecaster.events import Event, encode
+from forecaster.events.event import CLOSES
 from forecaster.kafka.producer import Sink
 from forecaster.kafka.records import Message
+from forecaster.threads.closings import closing_times
 
 CHUNK = 2000  # events that are sent at once, at most
 PAUSE = 0.02  # seconds, when no more are due
@@ -15,10 +17,13 @@ PAUSE = 0.02  # seconds, when no more are due
 
 def in_order(events: Iterable[Event]) -> list[Event]:
     """By time, a post before comments of the same instant. All are read first, so a bad file sends nothing."""
-    ordered = sorted(events, key=lambda event: (event.ts, event.event_id != event.thread_id))
-    if not ordered:
+    given = list(events)
+    if not given:
         raise InputError("the input holds no events")
-    return ordered
+    closed = {event.thread_id for event in given if event.role == CLOSES}
+    times = iter(closing_times((event.thread_id, event) for event in given if event.thread_id in closed))
+    dated = (event._replace(ts=next(times)) if event.role == CLOSES else event for event in given)
+    return sorted(dated, key=lambda event: (event.ts, event.event_id != event.thread_id))
 
 
 def replay(events: Sequence[Event], sink: Sink, topic: str, speed: float) -> Iterator[int]:

@@ -4,6 +4,7 @@ import logging
 import threading
 
 from forecaster.common.errors import InputError, Unavailable
+from forecaster.engine.settings import Settings
 from forecaster.learning.online.sample import MAX_AGE
 from forecaster.model.fitted.site import successor
 from forecaster.model.modelfile import parse_model
@@ -14,7 +15,6 @@ from forecaster.redis.store import Store
 from forecaster.services.learner.supervisor import Supervisor
 from forecaster.services.worker.warmup import build_tables
 from forecaster.services.worker.worker import Worker
-from forecaster.state.settings import Settings
 
 log = logging.getLogger(__name__)
 

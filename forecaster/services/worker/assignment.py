@@ -12,10 +12,10 @@ from forecaster.kafka.records import Place
 from forecaster.kafka.truncation import first_unread
 from forecaster.monitoring.loop_metrics import FROZEN_BECAUSE
 from forecaster.monitoring.metrics import Metrics
+from forecaster.redis.held import HeldPartition
 from forecaster.redis.store import Store
-from forecaster.state.batch import Partition
-from forecaster.state.settings import Settings
-from forecaster.state.version import RESET
+from forecaster.redis.version import RESET
+from forecaster.services.worker.settings import WorkerSettings
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +31,18 @@ class Assignment:
         self,
         broker: Broker,
         store: Store,
-        settings: Settings,
+        settings: WorkerSettings,
         metrics: Metrics,
         topic: topics.Topic,
-        save: Callable[[Partition], None],
+        save: Callable[[HeldPartition], None],
     ) -> None:
         self._broker, self._store, self._settings, self._metrics, self._topic = broker, store, settings, metrics, topic
         self._save = save
         self.source = Source(broker, [topic.name], settings.group, settings.session_timeout, settings.outputs)
-        self.partitions: list[Partition] = []  # that flow
+        self.partitions: list[HeldPartition] = []  # that flow
         self._frozen: dict[int, str] = {}  # with the cause
         self._waits_for: dict[int, Set[Place]] = {}  # partitions of the outputs
-        self._claimed: dict[int, Partition] = {}
+        self._claimed: dict[int, HeldPartition] = {}
         self._truncated_to: dict[int, int] = {}
         self._places: list[Place] | None = None
         self._suspended = True
@@ -89,7 +89,7 @@ class Assignment:
         if flowing := self._thaw():
             log.info("partitions %s flow again", flowing)
 
-    def freeze(self, partition: Partition, cause: str, waits_for: Set[Place] = frozenset()) -> None:
+    def freeze(self, partition: HeldPartition, cause: str, waits_for: Set[Place] = frozenset()) -> None:
         number = partition.number
         self.source.pause(self.place(number))
         self.partitions.remove(partition)
@@ -159,7 +159,7 @@ class Assignment:
         self._metrics.freeze(list(self._frozen.values()))
         return numbers
 
-    def _rewind(self, partition: Partition, unread: int) -> None:
+    def _rewind(self, partition: HeldPartition, unread: int) -> None:
         """Go back to where the log was cut. This is saved at once, or each failed batch would find the cut again."""
         if partition.offset is None or partition.offset <= unread:
             return
@@ -183,7 +183,7 @@ class Assignment:
             raise Unavailable("kafka", f"Kafka does not list topic {self._topic.name}")
         return topic
 
-    def _resume_at(self, partition: Partition, first: int) -> int:
+    def _resume_at(self, partition: HeldPartition, first: int) -> int:
         where = f"partition {partition.number} of {self._topic.name}"
         if partition.offset is None:
             if first > 0:

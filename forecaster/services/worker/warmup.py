@@ -8,20 +8,22 @@ import numpy as np
 from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.top import top_count
 from forecaster.alerts.watch import Watch
+from forecaster.engine.frozen import Frozen
+from forecaster.engine.settings import Settings
+from forecaster.engine.stored.codec import Codec
 from forecaster.events import Event
 from forecaster.events.title_words import hash_title
 from forecaster.learning.online.learner import Learner
-from forecaster.model.base import DIRECT, REPLY, Model, Moments
+from forecaster.model.base import Model, Moments
 from forecaster.model.fitted.rhythm import DAY
 from forecaster.model.fixed import FixedModel
-from forecaster.model.forecast import Snapshots, chance_of_at_least, forecast
-from forecaster.model.gather import gather
+from forecaster.model.forecast import chance_of_at_least, forecast
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
-from forecaster.model.threads import ages
-from forecaster.state.settings import Settings
-from forecaster.state.tracked import Codec
+from forecaster.threads import ages
+from forecaster.threads.gather import gather
+from forecaster.threads.kinds import DIRECT, REPLY
 
 
 def warm_up(model: Model, layout: Layout, rules: Sequence[Rule] = ()) -> None:
@@ -29,14 +31,14 @@ def warm_up(model: Model, layout: Layout, rules: Sequence[Rule] = ()) -> None:
 
     A horizon that the model cannot reach is refused here too, before any record is read.
     """
-    thread, snapshots = Codec(model).unpack(None), Snapshots(model)
+    thread, frozen = Codec(model).unpack(None), Frozen(model)
     for time in (0, 2, 1, *range(3, ages.CAPACITY + 3)):
-        thread.add(Event("t", float(time)), model)
-    snapshots.add(thread, thread.heading("t", thread.newest, "event"))
-    snapshots.forecast(layout.horizons, layout.probabilities)
-    chance_of_at_least(model, snapshots.moments, layout.horizons[0], np.ones(1), floor=0.0)
+        thread.count(Event("t", float(time)), model)
+    frozen.add(thread, thread.heading("t", thread.newest, "event"))
+    frozen.forecast(layout.horizons, layout.probabilities)
+    chance_of_at_least(model, frozen.moments, layout.horizons[0], np.ones(1), floor=0.0)
     for rule in rules:
-        list(rule.check(model, snapshots.moments, [Watch(thread, b"").check(thread.newest)]))
+        list(rule.check(model, frozen.moments, [Watch(thread, b"").check(thread.newest)]))
 
 
 def build_tables(model: Model, settings: Settings) -> None:

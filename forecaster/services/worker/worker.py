@@ -1,41 +1,39 @@
-"""The worker: poll, work through the commit order, and recover from whatever interrupts it."""
+"""The engine's host between Kafka and Redis: poll, work through the commit order, and recover from any fault."""
 
 import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced, OutOfRange
+from forecaster.engine.batch import Output
+from forecaster.engine.engine import Engine
+from forecaster.engine.update import Update
 from forecaster.events.event import TITLE
 from forecaster.events.title_words import hash_title
 from forecaster.kafka import topic_warnings, topics
 from forecaster.kafka.broker import Broker
 from forecaster.kafka.producer import Sink, blocked
-from forecaster.kafka.records import Place, Record
+from forecaster.kafka.records import Message, Place, Record
 from forecaster.model.base import Model
-from forecaster.model.fitted.site import ignoring
 from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.monitoring.metrics import Metrics
+from forecaster.redis.held import HeldBatch, HeldPartition
 from forecaster.redis.store import Store
 from forecaster.services.loop import Fault, Loop
-from forecaster.services.worker import review
 from forecaster.services.worker.assignment import Assignment
-from forecaster.services.worker.steps.intake import take_in
-from forecaster.services.worker.steps.load import find_due, load_threads
-from forecaster.services.worker.steps.reporting import Reporter
-from forecaster.services.worker.steps.sleep import put_to_sleep
-from forecaster.services.worker.steps.update import Update
+from forecaster.services.worker.intake import take_in
+from forecaster.services.worker.reporting import Reporter
+from forecaster.services.worker.settings import WorkerSettings
 from forecaster.services.worker.warmup import warm_up
-from forecaster.state.batch import Batch, Partition, outgoing
-from forecaster.state.settings import Settings
-from forecaster.state.tracked import Codec
 
 log = logging.getLogger(__name__)
 
 RECORDS = 4000  # per poll, at most
 RECORDS_WHILE_TICKING = 400  # under --every-tick, where the ticks must keep up with a backlog
+TICKS, TICKS_WHEN_BEHIND = 2000, 1000  # per poll at most, so that they do not starve the events
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY = 0.1, 1.0, 1.0  # seconds
 
 
@@ -44,18 +42,18 @@ class Worker(Loop):
 
     def __init__(
         self,
-        settings: Settings,
+        settings: WorkerSettings,
         model: Model,
         broker: Broker,
         store: Store,
         now: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._settings, self.model, self._broker, self._store = settings, model, broker, store
+        self._settings, self._broker, self._store = settings, broker, store
         super().__init__(now)
         self._after_step: Callable[[str], None] = lambda step: None  # where tests break into the commit order
-        self._codec, self._sink = Codec(model), Sink(broker)
+        self._engine, self._sink = Engine(settings, model), Sink(broker)
         self.metrics = Metrics(settings.layout, [rule.name for rule in settings.rules], model)
-        self.metrics.learner.view = LearnerView() if settings.follow else None
+        self.metrics.learner.view = LearnerView() if settings.learns else None
         self.topic = self._ensure_topics()
         self._reporter = Reporter(self.metrics, store, self.topic, now)
         self._assignment: Assignment | None = None
@@ -63,8 +61,13 @@ class Worker(Loop):
         self._checked_at = self._offsets_at = -math.inf
         self._busy = False  # there is work to do even if no record comes, so a poll must not wait
         self._unpublished_in: object = None  # the assignment, while it has records whose messages did not get through
-        self._taken, self._offered = model, (model, self.metrics.learner.since)
+        self._offered = model, self.metrics.learner.since
+        self._taken: tuple[Model, tuple[str, ...]] = model, ()  # with the features that were asked for
         self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
+
+    @property
+    def model(self) -> Model:
+        return self._engine.model
 
     def offer(self, model: Model, since: float) -> None:
         """From any thread: use this model from the next batch on."""
@@ -116,14 +119,14 @@ class Worker(Loop):
     def _process(self, assignment: Assignment, records: dict[Place, list[Record]]) -> None:
         """The commit order. Until `commit` succeeds nothing has changed, and the records will be read again."""
         self._step_began = self._now()
-        features = self._switch_model()
+        self._switch_model()
         batches = self._read(assignment, records)
         if not batches:
             return
         self._load(batches)
         batches = _without_moving(assignment, batches)
         self._step("load")
-        update = Update(batches, self._settings, self.model, time.time())
+        update = self._engine.update(batches, time.time())
         self._step("forecast")
         if records:
             self._unpublished_in = assignment.source.assigned
@@ -132,22 +135,19 @@ class Worker(Loop):
             self._unpublished_in = None
         self._reporter.published(records)
         self._step("publish")
-        if self._settings.min_change:  # only now, so that no message waits for it
-            put_to_sleep(batches, self._settings, self.model)
-        self._store.commit(batches, self._settings, self._codec)
+        self._engine.settle(batches)
+        self._store.commit(batches, self._settings, self._engine.codec)
         batches = _without_moving(assignment, batches)
         self._step("commit")
-        for batch in batches:
-            review.conclude(batch)
-            self._busy |= batch.woken_early
+        self._busy |= any(batch.woken_early for batch in batches)
         self._failures = 0
         if self._now() - self._offsets_at >= SAVE_EVERY:
             self._commit_offsets()
         self._reporter.committed(batches)
-        self._reporter.posts(batches, features, self.model)
+        self._reporter.posts(*self._engine.conclude(batches), self.model)
         self._step("offsets")
 
-    def _publish(self, assignment: Assignment, batches: list[Batch], update: Update) -> list[Batch]:
+    def _publish(self, assignment: Assignment, batches: list[HeldBatch], update: Update) -> list[HeldBatch]:
         """Returns the batches that Kafka has acknowledged.
 
         A partition whose messages Kafka cannot take just now is frozen, rather than have all wait for it.
@@ -156,41 +156,38 @@ class Worker(Loop):
         if health.unwritable:
             list(update.forecasts())
             for batch in batches:
-                if needed := blocked(outgoing([batch], settings), health):
+                if needed := blocked(_outgoing([batch], settings), health):
                     assignment.freeze(batch.partition, "output", needed)
             batches = [batch for batch in batches if batch.partition in assignment.partitions]
-            self._sink.publish(outgoing(batches, settings))
+            self._sink.publish(_outgoing(batches, settings))
         else:
             for forecasts in update.forecasts():
-                self._sink.begin({settings.output_topic: forecasts})
-            self._sink.publish(outgoing(batches, settings) | {settings.output_topic: []})
+                self._sink.begin({settings.output_topic: _messages(forecasts)})
+            self._sink.publish({settings.output_topic: []} | _beside_forecasts(batches, settings))
         return batches
 
-    def _switch_model(self) -> list[str]:
-        """Take any model that was offered, and say which features the posts are read for."""
-        model, since = self._offered
-        is_new_fit = model.fit_id != self._taken.fit_id
-        if model is not self._taken:
-            self._taken, self._codec = model, Codec(model)
+    def _switch_model(self) -> None:
+        """Take any model that was offered, and read the posts for its features."""
+        (model, since), (before, features), asked = self._offered, self._taken, self.asked_features
+        if model is not before or asked != features:
+            self._engine.use(model, asked)
+            self._taken = model, asked
+        if model is not before:
             self.metrics.learner.switched(model, since)
-            self._reporter.drift.follow(model, {})
-        self.model = ignoring(model, self._reporter.drift.features)
-        if is_new_fit:  # the old one's tables take megabytes and lie in cycles, and `serve` seldom collects those
+        if model.fit_id != before.fit_id:
+            del before  # its tables take megabytes and lie in cycles, and `serve` seldom collects those
             gc.collect()
-        self.metrics.learner.ignored = self._reporter.drift.features
-        settings = self._settings
-        features = list(dict.fromkeys((*settings.features, *self.asked_features, *model.features)))
-        settings.decoder.keep(features, settings.labels)
-        return features
+        self.metrics.learner.ignored = self._engine.drift.features
+        self._settings.decoder.keep(self._engine.features, self._settings.labels)
 
-    def _read(self, assignment: Assignment, records: dict[Place, list[Record]]) -> list[Batch]:
+    def _read(self, assignment: Assignment, records: dict[Place, list[Record]]) -> list[HeldBatch]:
         """A batch for each partition with records, something due, or a clock that has not been saved of late."""
         batches, now, wall, self._busy = [], self._now(), time.time(), False
         for partition in assignment.partitions:
             place = assignment.place(partition.number)
             offset, lag = assignment.source.position(place)
-            batch = Batch(partition, behind=lag is None or lag > 0)
-            take_in(batch, records.get(place, ()), self._settings, self.topic.partitions > 1, wall)
+            batch = HeldBatch(partition, behind=lag is None or lag > 0)
+            take_in(batch, records.get(place, ()), self._engine, self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)
             caught_up = not batch.behind and place not in assignment.source.health.uncertain
             partition.clock.wait(caught_up, now, wall + self._settings.max_skew)
@@ -203,13 +200,14 @@ class Worker(Loop):
                 batches.append(batch)
         return batches
 
-    def _load(self, batches: Sequence[Batch]) -> None:
-        find_due(batches, self._store, self._settings)
-        review.choose(batches, self._store, self._settings, self.model, self._now())
-        load_threads(batches, self._store, self._codec)
+    def _load(self, batches: Sequence[HeldBatch]) -> None:
+        behind = any(batch.behind and batch.events for batch in batches) and not self._settings.every_tick
+        self._store.find_due(batches, 1 + (TICKS_WHEN_BEHIND if behind else TICKS) // len(batches))
+        self._engine.choose(batches)
+        self._store.load(batches, self._settings, self._engine.codec)
 
-    def _save(self, partition: Partition) -> None:
-        self._store.commit([Batch(partition)], self._settings, self._codec)
+    def _save(self, partition: HeldPartition) -> None:
+        self._store.commit([HeldBatch(partition)], self._settings, self._engine.codec)
 
     def _commit_offsets(self, *, wait: bool = False) -> None:
         """Kafka's offsets only serve lag tools, so failing to write them stops nothing."""
@@ -258,7 +256,24 @@ class Worker(Loop):
         return topic
 
 
-def _without_moving(assignment: Assignment, batches: Sequence[Batch]) -> list[Batch]:
+def _outgoing(batches: Sequence[HeldBatch], settings: WorkerSettings) -> dict[str, list[Message]]:
+    """What the batches publish, by topic."""
+    forecasts = _messages(forecast for batch in batches for forecast in batch.forecasts)
+    return {settings.output_topic: forecasts} | _beside_forecasts(batches, settings)
+
+
+def _beside_forecasts(batches: Sequence[HeldBatch], settings: WorkerSettings) -> dict[str, list[Message]]:
+    return {
+        settings.alerts_topic: _messages(alert for batch in batches for _, alert in batch.alerts),
+        settings.dead_letter_topic: [letter for batch in batches for letter in batch.dead_letters],
+    }
+
+
+def _messages(outputs: Iterable[Output]) -> list[Message]:
+    return [Message(thread_id.encode(), json) for thread_id, json in outputs]
+
+
+def _without_moving(assignment: Assignment, batches: Sequence[HeldBatch]) -> list[HeldBatch]:
     """Freeze the partitions whose keys Redis Cluster is moving, and give the other batches."""
     for batch in batches:
         if batch.partition.moving:

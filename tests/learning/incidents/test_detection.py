@@ -9,7 +9,7 @@ from forecaster.learning.incidents import incident as causes
 from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.rounds import comes_in_rounds, with_rounds_at_once
-from forecaster.model.gather import gather
+from forecaster.threads.gather import gather
 from tests import incidents
 from tests.incidents import FEATURE, Incident, draw_site, is_post, spliced
 from tests.sites import DAY, HOUR, site

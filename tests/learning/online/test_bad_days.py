@@ -22,9 +22,9 @@ from forecaster.learning.online.learner import (
 )
 from forecaster.learning.online.lookout import Lookout
 from forecaster.learning.online.timeline import learn_along
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
 from forecaster.redis.registry import Registry, Status
+from forecaster.threads.gather import gather
 from tests.incidents import FEATURE, Incident, is_post, spliced
 from tests.sites import DAY, HOUR, forecasts, site
 

@@ -8,9 +8,9 @@ from forecaster.learning.online.learner import ADOPTED, REFUSED, WAITING, Learne
 from forecaster.learning.online.sample import Sample, held_out
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.fixed import FixedModel
-from forecaster.model.gather import gather
 from forecaster.model.messages import Layout
 from forecaster.model.predict import predict
+from forecaster.threads.gather import gather
 from tests.sites import BACKGROUND_LAG, DAY, HOUR, forecasts, site
 
 FAR = {"mass": 40, "shape": 8, "xi": 0.2, "pace": 0.2}  # from the built-in model
@@ -84,7 +84,7 @@ def test_candidate_is_refused_where_the_model_in_use_is_the_truth_and_is_trained
 def test_sample_of_a_large_site_is_bounded_and_even_over_its_last_weeks():
     sample, times = Sample(2000), np.linspace(0, 90 * DAY, 100_000)
     for number, time in enumerate(times.tolist()):
-        sample.add(number, f"t{number}", time)
-    weeks = np.bincount(((times[-1] - times[list(sample.members)]) // (7 * DAY)).astype(int), minlength=4)
+        sample.add(f"t{number}", time, time)
+    weeks = np.bincount(((times[-1] - np.array(list(sample.times.values()))) // (7 * DAY)).astype(int), minlength=4)
     assert weeks.sum() == 2000
     assert weeks[:4] == pytest.approx(500, 0.15)

@@ -5,8 +5,8 @@ import pytest
 
 from forecaster.events import Event
 from forecaster.model.forecast import forecast
-from forecaster.model.gather import gather
-from forecaster.model.predict import snapshots_at
+from forecaster.model.predict import moments_at
+from forecaster.threads.gather import gather
 from tests.rig import T0, thread
 from tests.sites import DAY, HOUR, forecasts
 
@@ -67,7 +67,7 @@ def test_no_history_however_odd_makes_the_mean_run_wild(each, rng):
         ]
     corpus = gather(events)
     ages = corpus.rows[corpus.stop - 1, 0] * (1 + np.exp(rng.uniform(-8, 3, len(corpus)))) + 600
-    [(_, moments, observed)] = snapshots_at(each, corpus, np.arange(len(corpus)), ages)
+    [(_, moments, observed)] = moments_at(each, corpus, np.arange(len(corpus)), ages)
     mean = forecast(each, moments, [HOUR, DAY, 7 * DAY], [0.5]).mean
     # Not even a thread that kept up its whole life's pace, several times over, would get further.
     assert (mean < 5 * (observed[:, None] + 20) * (4 + [HOUR, DAY, 7 * DAY] / ages[:, None]).clip(max=30)).all()

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-from forecaster.model.base import DIRECT, REPLY, UNKNOWN, Moments
+from forecaster.model.base import Moments
 from forecaster.model.fitted import posterior
 from forecaster.model.fitted.rhythm import STEPS, clock_of, elapsed, wall_ages
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.forecast import forecast
-from forecaster.model.predict import snapshots_at
+from forecaster.model.predict import moments_at
+from forecaster.threads.kinds import DIRECT, REPLY, UNKNOWN
 
 LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 
@@ -56,7 +57,7 @@ def test_comments_at_one_instant_cannot_be_replies_to_each_other(model):
 def test_forecasts_grow_with_the_horizon_and_stay_finite_far_beyond_training(model, corpus):
     horizons = [1.0, 600.0, 86400.0, 7 * 86400.0, 1e9, math.inf]
     for age in (0.0, 3600.0, 86400.0, 3e8):
-        [(_, moments, observed)] = snapshots_at(model, corpus, np.arange(len(corpus)), np.full(len(corpus), age))
+        [(_, moments, observed)] = moments_at(model, corpus, np.arange(len(corpus)), np.full(len(corpus), age))
         result = forecast(model, moments, horizons, LEVELS)
         assert all(np.isfinite(part).all() for part in result)
         assert (np.diff(result.mean, axis=1) >= -1e-4 * result.mean[:, 1:]).all()

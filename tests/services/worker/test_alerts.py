@@ -10,10 +10,10 @@ from referencing import Registry, Resource
 from forecaster.alerts.rulefile import load_rules
 from forecaster.backtesting.evaluation import evaluate
 from forecaster.events import Event, encode
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always
 from forecaster.model.simulate import simulate
+from forecaster.threads.gather import gather
 from tests.rig import T0, thread, until
 
 

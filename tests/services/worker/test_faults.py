@@ -200,13 +200,13 @@ def test_restart_with_a_new_model_and_horizons_keeps_live_threads(make_rig, fixe
 @pytest.mark.parametrize("part", ["meta", "thread"])
 def test_state_of_a_newer_version_is_refused_and_left_alone(rig, part):
     if part == "meta":
-        rig.redis.hset(rig.key("meta"), "version", 4)
-    rig.redis.set(rig.key("thread:a"), b"\x04 from a later release")
+        rig.redis.hset(rig.key("meta"), "version", 5)
+    rig.redis.set(rig.key("thread:a"), b"\x05 from a later release")
     rig.send(EVENTS)
     error = rig.worker().failure()
     assert isinstance(error, InputError)
-    assert "version 4" in str(error)
-    assert rig.states() == {"a": b"\x04 from a later release"}
+    assert "version 5" in str(error)
+    assert rig.states() == {"a": b"\x05 from a later release"}
 
 
 @pytest.mark.parametrize("has_id", [True, False])

@@ -7,11 +7,11 @@ import pytest
 from kafka import TopicPartition
 
 from forecaster.events import Event, encode
-from forecaster.model.gather import gather
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always, predict
 from forecaster.model.simulate import simulate
+from forecaster.threads.gather import gather
 from tests.rig import FORECASTER, T0, run, thread, until, write_events
 
 KERNELS = [

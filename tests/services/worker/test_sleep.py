@@ -9,7 +9,7 @@ from forecaster.events import Event
 from forecaster.events.event import CLOSES
 from forecaster.model.simulate import simulate
 from forecaster.redis.commit import RANKED_IN_SECTION
-from forecaster.state.batch import CONTENDERS
+from forecaster.redis.held import CONTENDERS
 from forecaster.web.ranking import MOST_CANDIDATES
 from tests.rig import T0, thread, until
 

@@ -8,9 +8,9 @@ from forecaster.events.event import DELETES
 from forecaster.events.title_words import HASHES, title_words
 from forecaster.model.fitted.effects import WORDS, Feature
 from forecaster.model.fitted.word_effects import WordEffects
-from forecaster.model.gather import gather
 from forecaster.model.modelfile import save_model
 from forecaster.redis.sampled import read_sample
+from forecaster.threads.gather import gather
 from tests.rig import T0, until
 from tests.sites import HOUR, forecasts
 

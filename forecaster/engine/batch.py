@@ -1,0 +1,106 @@
+"""A partition, which is a set of threads with one clock, and one batch of work on it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from forecaster.alerts.watch import Watch
+from forecaster.engine.checks import thread_of_check
+from forecaster.engine.clock import Clock
+from forecaster.engine.settings import Settings
+from forecaster.engine.tracked import Tracked
+from forecaster.events import Event
+
+
+class Output(NamedTuple):
+    """A forecast or an alert."""
+
+    thread_id: str
+    json: bytes
+
+
+@dataclass
+class Review:
+    """How far `ticks/review.py` has come with a partition. It is not stored: a new holder begins afresh."""
+
+    leaders_at: float = -math.inf  # by the partition's clock
+    sections: list[str | None] = field(default_factory=list)  # whose leaders are still to be seen; None is the site
+    cursor: int = 0  # of the walk through all live threads; the store moves it, and back to 0 at the end
+    walk_plan: str = ""  # the plan that has been in force since the walk began
+
+
+@dataclass(eq=False, kw_only=True)
+class Partition:
+    clock: Clock = field(default_factory=Clock)
+    sections: set[str] = field(default_factory=set)  # those that have rankings of their own
+    plan: str = ""  # names the fit and the options by which its sleeping threads' timers were set
+    review: Review = field(default_factory=Review)
+    # As of the last commit.
+    waiting_checks: int = 0
+    bars: dict[str | None, list[float]] = field(default_factory=dict)  # by section and horizon; see `ticks/policy.py`
+
+
+@dataclass
+class Batch:
+    partition: Partition
+    behind: bool = False  # more events are waiting
+    # From the feed.
+    events: list[tuple[int, Event]] = field(default_factory=list)  # with their offsets
+    stream_times: dict[int, float] = field(default_factory=dict)  # by offset, how far the events had come
+    # From the store.
+    due: list[tuple[str, float]] = field(default_factory=list)  # threads whose timers have passed, with those
+    more_due: bool = False  # than it could take
+    leaders: list[str] = field(default_factory=list)  # to wake before their timers, if they are parked
+    walks: bool = False  # the store is to give the next threads of a walk
+    walked: list[str] = field(default_factory=list)  # to wake before their timers, if they sleep at all
+    timers: dict[str, float] = field(default_factory=dict)  # under --every-tick, the next tick of threads with events
+    checks: list[bytes] = field(default_factory=list)  # sampled forecasts whose horizon has passed
+    threads: dict[str, Tracked] = field(default_factory=dict)
+    # To publish.
+    forecasts: list[Output] = field(default_factory=list)
+    alerts: list[tuple[str, Output]] = field(default_factory=list)  # with the rule's name
+    # To write.
+    changed: dict[str, list[float]] = field(default_factory=dict)  # with the score in each ranking
+    noted: list[str] = field(default_factory=list)  # changed with no forecast; such a thread is never live
+    next_ticks: dict[str, float] = field(default_factory=dict)  # the timers to set; infinite for a retired thread
+    new_threads: list[str] = field(default_factory=list)
+    deleted: list[str] = field(default_factory=list)
+    sections: dict[str, list[str]] = field(default_factory=dict)  # the changed threads in each
+    missing: list[str] = field(default_factory=list)  # due for a tick, but without state
+    new_checks: list[tuple[float, bytes]] = field(default_factory=list)
+    # To report.
+    outcomes: Counter[str] = field(default_factory=Counter)
+    misdated: list[int] = field(default_factory=list)  # offsets
+    unranked: int = 0  # posts of a section past the limit
+    dropped_alerts: list[str] = field(default_factory=list)  # their rules' names
+    ticks: int = 0  # among the forecasts
+    skipped_ticks: int = 0
+    woken_early: bool = False  # whether any thread had a tick before its timer
+    # Between the engine's steps.
+    watches: dict[str, Watch] = field(default_factory=dict)  # of the threads with events, if there are rules
+
+    def thread_ids(self) -> list[str]:
+        """Those that the store has to put in `threads`."""
+        with_events = [event.thread_id for _, event in self.events]
+        with_ticks = [thread_id for thread_id, _ in self.due]
+        with_checks = map(thread_of_check, self.checks)
+        return list(dict.fromkeys([*with_events, *with_ticks, *with_checks, *self.leaders, *self.walked]))
+
+    def live_to_write(self) -> list[str]:
+        return [name for name in self.changed if self.threads[name].unsaved and not self.threads[name].retired]
+
+    def retired(self) -> list[str]:
+        return [name for name in self.changed if self.threads[name].retired]
+
+    def expiring(self) -> list[str]:
+        """The threads to keep for --keep-retired from now on. Those that have retired come first."""
+        return self.retired() + [name for name in dict.fromkeys(self.noted) if name not in self.changed]
+
+    def skips_ticks(self, settings: Settings) -> bool:
+        """Whether a thread gets only the latest of several ticks that are due."""
+        return (self.behind or self.more_due or settings.conflate) and not settings.every_tick
+
+    def ticked_until(self, settings: Settings) -> float:
+        """The time that the ticks have reached with this batch. Under --every-tick they can trail the clock."""
+        return self.due[-1][1] if self.more_due and settings.every_tick else self.partition.clock.now

@@ -1,0 +1,78 @@
+"""The fields of a post that are kept as text: its section, such as a subreddit, and its title and link."""
+
+import logging
+import re
+from collections.abc import Mapping
+from functools import cache
+
+import orjson
+
+from forecaster.engine.batch import Batch
+from forecaster.engine.settings import Settings
+from forecaster.engine.tracked import Tracked
+from forecaster.events.event import LINK, TITLE
+
+log = logging.getLogger(__name__)
+
+MOST_SECTIONS = 200  # in a partition at one time; a section leaves when its last thread retires
+LONGEST_NAME, LONGEST_TITLE = 100, 200  # characters
+_LINK = re.compile(r"https?://[^\s/]\S{0,1000}", re.IGNORECASE)
+_SECTION = "section:"  # and the field's name, so that none can be taken for a title or a link
+
+
+def label(batch: Batch, thread: Tracked, settings: Settings, fields: Mapping[str, object]) -> None:
+    labels = {}
+    if settings.titles and not thread.deleted:
+        title, link = " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
+        if title:
+            labels[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
+        if _LINK.fullmatch(link) and link.isprintable():
+            labels[LINK] = link
+        elif link.startswith("/"):
+            _warn_of_relative_links()
+    if settings.sections and (name := _text(fields.get(settings.sections))):
+        fits = len(name) <= LONGEST_NAME and name.isprintable()
+        if fits:
+            labels[_SECTION + settings.sections] = name
+        batch.unranked += not (fits and _has_room(batch, name))
+    thread.labels = orjson.dumps(labels) if labels else b""
+
+
+def erase(thread: Tracked) -> None:
+    """Its title and link. Its section is still needed, to take it out of that ranking."""
+    sections = {name: text for name, text in orjson.loads(thread.labels or b"{}").items() if name.startswith(_SECTION)}
+    thread.labels = orjson.dumps(sections) if sections else b""
+
+
+def section_of(thread: Tracked, field: str) -> str | None:
+    return orjson.loads(thread.labels).get(_SECTION + field) if thread.labels else None
+
+
+def group(batch: Batch, field: str) -> None:
+    """Sort the batch's changed threads by section."""
+    for thread_id in batch.changed:
+        if (name := section_of(batch.threads[thread_id], field)) and _has_room(batch, name):
+            batch.sections.setdefault(name, []).append(thread_id)
+    if batch.missing:  # their sections were lost with their states
+        batch.sections = {name: [] for name in batch.partition.sections} | batch.sections
+
+
+@cache  # so that it is said once
+def _warn_of_relative_links() -> None:
+    log.warning(
+        "relative links are not kept; name the site where the raw records are read, as in "
+        "--fields 'link=https://forum.example/t/{topic_id}'"
+    )
+
+
+def _has_room(batch: Batch, name: str) -> bool:
+    known = batch.partition.sections
+    if len(known) < MOST_SECTIONS:
+        known.add(name)
+    return name in known
+
+
+def _text(value: object) -> str:
+    if type(value) not in (str, int, float, bool):
+        return ""
+    return (str(value).lower() if type(value) is bool else str(value)).strip().encode(errors="replace").decode()

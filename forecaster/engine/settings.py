@@ -1,0 +1,59 @@
+"""Everything that the engine is told, under the names of `serve`'s options."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from forecaster.alerts.rulefile import Rule
+from forecaster.common.durations import format_duration
+from forecaster.common.errors import InputError
+from forecaster.events.event import LINK, TITLE
+from forecaster.model.messages import Layout
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    horizons: tuple[float, ...]
+    intervals: tuple[float, ...]
+    rank_quantiles: tuple[float, ...]
+    conflate: bool
+    every_tick: bool
+    min_change: float
+    first_tick: float
+    retire_after: float
+    keep_retired: float
+    max_future: float
+    max_skew: float
+    score_sample: float
+    max_alert_age: float
+    sections: str | None  # the field by whose values there are rankings
+    titles: bool  # whether a post's title and link are kept
+    features: tuple[str, ...]
+    learns: bool  # whether to keep the learner's sample and use its models
+    rules: tuple[Rule, ...]
+
+    def __post_init__(self) -> None:
+        if self.conflate and self.every_tick:
+            raise InputError("the option --conflate drops forecasts that --every-tick asks for; give one of them")
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.horizons, self.intervals, self.rank_quantiles)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The fields of a post that are kept as text."""
+        return [*filter(None, [self.sections]), *((TITLE, LINK) if self.titles else ())]
+
+    @cached_property
+    def rankings(self) -> list[str]:
+        """By horizon, then the mean and each quantile."""
+        return [ranking(horizon, by) for horizon in self.horizons for by in (None, *self.rank_quantiles)]
+
+
+def ranking(horizon: float, quantile: float | None) -> str:
+    """A ranking's name, as it stands in its Redis key.
+
+    >>> ranking(3600, None), ranking(86400, 0.9)
+    ('1h:mean', '1d:0.9')
+    """
+    return f"{format_duration(horizon)}:{quantile or 'mean'}"

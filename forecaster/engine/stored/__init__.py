@@ -1,0 +1,1 @@
+"""A thread as bytes, in every version that a release has written."""

@@ -1,0 +1,1 @@
+"""When a quiet thread is forecast again."""

@@ -1,0 +1,73 @@
+"""A thread as the engine holds it: what happened in it, the model's summary of that, and what has been said of it."""
+
+import math
+from dataclasses import dataclass, field
+from operator import itemgetter
+
+import numpy as np
+import orjson
+
+from forecaster.common.compiled import Floats
+from forecaster.engine.ticks.sleep import RETIRED, Sleep
+from forecaster.events.event import LINK, TITLE, Event
+from forecaster.model.base import Model
+from forecaster.model.messages import Heading
+from forecaster.threads import ages
+from forecaster.threads.kinds import kind_of
+from forecaster.threads.thread import FIRST_COMMENT, LATE_ROW, NEWEST_ROW, OTHER_HISTORY, Thread
+
+# A long thread's filter is run again once this share of its comments, or this many, have come late.
+LATE_SHARE, MOST_LATE = 0.02, 60_000
+FEW_COMMENTS = 12  # up to which adding them one by one is quicker than folding them as an array
+_ALL = np.array([math.inf])
+
+
+@dataclass(slots=True, kw_only=True)
+class Tracked(Thread):
+    running: Floats  # the model's filter values
+    late: int = 0  # comments that the filter has taken out of order
+    sequence: int = -1  # the input offset of the last event counted
+    sleep: Sleep = field(default_factory=Sleep)
+    marks: bytes = b""  # what the alert rules remember; they alone can read it
+    labels: bytes = b""  # a JSON object of the post's fields that are shown as text, or nothing
+    later_parts: bytes = b""  # of its stored form, which a later release has written; see `stored/codec.py`
+    unsaved: bool = False  # it differs from what the store holds, which after a mere tick it may not
+
+    @property
+    def retired(self) -> bool:
+        return self.sleep.stage == RETIRED
+
+    def count(self, event: Event, model: Model) -> int:
+        """As `add`, and the running values follow."""
+        change = self.add(event)
+        if change == OTHER_HISTORY or (change == LATE_ROW and self._is_worth_rebuilding()):
+            self.rebuild(model)
+        elif change in (NEWEST_ROW, LATE_ROW):
+            self.late += change == LATE_ROW
+            model.absorb(self.running, self.start, max(event.ts - self.start, 0.0), kind_of(event), 1.0)
+        return change
+
+    def rebuild(self, model: Model) -> None:
+        """Recompute the running values from the record."""
+        self.late = 0
+        is_plain = ages.group_count(self.record) == self.evidence == self.observed and not self.overtaken
+        if is_plain and self.observed <= FEW_COMMENTS:
+            self.running = np.zeros(model.width)
+            for time, kind, _ in sorted(ages.groups_of(self.record), key=itemgetter(0)):
+                model.absorb(self.running, self.start, max(time - self.start, 0.0), kind, 1.0)
+        else:
+            self.running = model.fold(self.start, self.history(spread=True), _ALL)[0]
+
+    def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
+        age, posted, retired = as_of - self.start, self.source != FIRST_COMMENT, self.sleep.stage == RETIRED
+        fields = thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, retired
+        return tuple.__new__(Heading, fields)  # the named tuple's own constructor is written in Python
+
+    def shown(self) -> dict[str, str]:
+        """Its title and link, if they are kept."""
+        labels = orjson.loads(self.labels) if self.labels else {}
+        return {name: labels[name] for name in (TITLE, LINK) if name in labels}
+
+    def _is_worth_rebuilding(self) -> bool:
+        """The running values know more than a merged record does, so a few late comments just join them."""
+        return not self.is_merged or self.late >= min(LATE_SHARE * self.seen, MOST_LATE)

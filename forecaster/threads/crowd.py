@@ -1,0 +1,50 @@
+"""Which comments are evidence of a crowd.
+
+An account's first comment in a thread always is, and earns the thread some credit. So does a comment after a long
+pause. Each further comment of an account spends credit, and without any it is a `REPEAT`: it counts in `observed`, but
+the model does not see it. A poster who answers everyone never runs out. A few accounts on their own soon do.
+"""
+
+import zlib
+
+from forecaster.common.compiled import Floats
+from forecaster.threads.kinds import REPEAT
+
+EARNED, MOST_CREDIT = 2, 8
+PAUSE_SECONDS, PAUSE_SHARE = 600.0, 0.2  # a long pause lasts both this long and this share of the thread's age
+QUICK_SECONDS, QUICK_AMONG = 120.0, 3  # one of the last few accounts that writes again so soon spends double
+ACCOUNTS, HASH_BYTES = 32, 3  # the latest are remembered; more than these in turn are a crowd
+
+
+def with_comment(accounts: bytes, author: str | None, silence: float, age: float) -> tuple[bytes, bool]:
+    """The thread's accounts after a comment that ends this `silence`, and whether the comment is a repeat.
+
+    `accounts` is empty until an author is known. Then it is the credit, and each account's hash, the latest first.
+
+    >>> accounts, repeats = b"", []
+    >>> for number, author in enumerate("aaaaba"):
+    ...     accounts, is_repeat = with_comment(accounts, author, 15, 15 * number)
+    ...     repeats.append(is_repeat)
+    >>> repeats
+    [False, False, True, True, False, False]
+    """
+    if author is None and not accounts:
+        return accounts, False
+    credit, known = accounts[0] if accounts else 0, accounts[1:]
+    digest = b"" if author is None else zlib.crc32(author.encode()).to_bytes(4)[:HASH_BYTES]
+    place = known.find(digest) if digest else -1
+    if place < 0:
+        change = EARNED
+    elif silence >= max(PAUSE_SECONDS, PAUSE_SHARE * age):
+        change = EARNED - 1
+    else:
+        change = -2 if silence < QUICK_SECONDS and place < QUICK_AMONG * HASH_BYTES else -1
+    others = known if place < 0 else known[:place] + known[place + HASH_BYTES :]
+    is_repeat = credit + change < 0
+    credit = credit if is_repeat else min(credit + change, MOST_CREDIT)
+    return bytes([credit]) + (digest + others)[: ACCOUNTS * HASH_BYTES], is_repeat
+
+
+def without_repeats(comments: Floats) -> Floats:
+    """Of rows of age, kind and count."""
+    return comments.compress(comments[:, 1] != REPEAT, axis=0)
