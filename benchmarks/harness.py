@@ -11,6 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
+from forecaster.model.asked import at_ages
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always, predict
@@ -52,7 +53,9 @@ def servers(address=None, partitions=PARTITIONS):
 @cache
 def message_size():
     corpus = gather(simulate(load_model(), 100, 0, 3600, 3600))
-    messages = predict(always(load_model()), corpus, Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95]), None)
+    messages = predict(
+        always(load_model()), at_ages(corpus, None), Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95])
+    )
     return round(statistics.mean(map(len, messages))) + len(',"sequence":12345,"retired":false')
 
 

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 from forecaster.common.errors import InputError
 
 __version__ = "0.3.0"
-__all__ = ["Backtest", "InputError", "Model", "backtest", "fit", "load"]
+__all__ = ["Backtest", "InputError", "Model", "Stream", "backtest", "fit", "load"]
 
 if TYPE_CHECKING:
-    from forecaster.api import Backtest, Model, backtest, fit, load
+    from forecaster.api import Backtest, Model, Stream, backtest, fit, load
 else:
 
     def __getattr__(name: str) -> object:

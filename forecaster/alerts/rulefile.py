@@ -14,7 +14,7 @@ from forecaster.common.toml_files import read_toml
 DEFAULT = Path(__file__).with_name("default.toml")
 MOST_RULES = 16
 Rule = Threshold | Surge
-_KINDS: dict[str, type[Rule]] = {"threshold": Threshold, "surge": Surge}
+KINDS: dict[str, type[Rule]] = {"threshold": Threshold, "surge": Surge}
 
 
 def load_rules(path: FilePath | None) -> tuple[Rule, ...]:
@@ -26,7 +26,7 @@ def load_rules(path: FilePath | None) -> tuple[Rule, ...]:
         return ()
     content = read_toml(DEFAULT if path == "default" and not os.path.isfile(path) else path, "the alert rules")
     try:
-        if content.keys() - _KINDS.keys() or not all(isinstance(tables, list) for tables in content.values()):
+        if content.keys() - KINDS.keys() or not all(isinstance(tables, list) for tables in content.values()):
             raise InputError("it may hold only [[threshold]] and [[surge]] tables")
         rules = tuple(_rule(kind, table) for kind, tables in content.items() for table in tables)
         if len({rule.name for rule in rules}) < len(rules) or len(rules) > MOST_RULES:
@@ -41,9 +41,9 @@ def _rule(kind: str, table: Any) -> Rule:
         fields = {**table, "within": parse_horizon(str(table["within"]))}
         if "again_after" in table:
             fields["again_after"] = parse_duration(str(table["again_after"]))
-        rule = _KINDS[kind](**fields)
+        rule = KINDS[kind](**fields)
     except (KeyError, TypeError):
-        raise InputError(f"a {kind} rule takes {', '.join(_KINDS[kind].__annotations__)}; got {table}") from None
+        raise InputError(f"a {kind} rule takes {', '.join(KINDS[kind].__annotations__)}; got {table}") from None
     if not isinstance(rule.name, str) or not 0 < len(rule.name) <= 100:
         raise InputError(f"a rule's name is text of 1 to 100 characters, not {rule.name!r}")
     if kind == "threshold" and ("at_least" in fields) == ("top" in fields):

@@ -2,5 +2,6 @@
 
 from forecaster.api.backtests import Backtest, backtest
 from forecaster.api.models import Model, fit, load
+from forecaster.api.stream import Stream
 
-__all__ = ["Backtest", "Model", "backtest", "fit", "load"]
+__all__ = ["Backtest", "Model", "Stream", "backtest", "fit", "load"]

@@ -11,6 +11,8 @@ import numpy as np
 
 from forecaster.common.durations import parse_duration, parse_horizon, parse_level, parse_share
 from forecaster.common.errors import InputError
+from forecaster.events.event import FIELDS
+from forecaster.events.features import MOST_FEATURES
 from forecaster.events.times import parse_moment, parse_time
 
 Duration = str | float | timedelta | np.timedelta64  # text such as "1h30m", or seconds
@@ -39,6 +41,38 @@ def share(name: str, value: str | float) -> float:
         if 0 < (parsed := parse_share(str(value))) < 1:
             return parsed
     raise InputError(f"{name} must be a share above 0 and under 1, not {value!r}")
+
+
+def any_share(name: str, value: str | float) -> float:
+    with suppress(ValueError):
+        if 0 <= (parsed := parse_share(str(value))) <= 1:
+            return parsed
+    raise InputError(f"{name} must be a share from 0 to 1, such as 0.35 or '35%', not {value!r}")
+
+
+def span(name: str, value: Duration) -> float:
+    with suppress(InputError):
+        if (seconds := duration(value)) > 0:
+            return seconds
+    raise InputError(f"{name} must be a positive duration like 90, '15m', '1h30m' or '7d', not {value!r}")
+
+
+def count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} must be a whole number above zero, not {value!r}")
+    return int(value)
+
+
+def rank_quantiles(values: Levels) -> list[float]:
+    return [] if isinstance(values, str) and values == "none" else _distinct(level, values)
+
+
+def fields(name: str, values: str | Iterable[str]) -> list[str]:
+    """The names of a post's other fields."""
+    found = names(values)
+    if len(found) > MOST_FEATURES or not all(one.isprintable() and one not in ("", *FIELDS) for one in found):
+        raise InputError(f"{name} takes the names of up to {MOST_FEATURES} fields other than {', '.join(FIELDS)}")
+    return found
 
 
 def several(name: str, convert: Callable[[Any], Any], values: Any) -> list[Any]:
@@ -76,6 +110,8 @@ def date_or_time(name: str, value: Any, date_order: str | None) -> float:
 
 def native(value: Any) -> Any:
     """As Python's own type, and None for each way in which NumPy and pandas say that a value is missing."""
+    if type(value) in (str, int):  # as most values are
+        return value
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]")
     if isinstance(value, np.generic):

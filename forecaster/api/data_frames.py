@@ -54,26 +54,17 @@ class Table:
         remembered: Sequence[str] = (),
         as_of: float | None = None,
     ) -> None:
-        if unknown := reading.keys() - Reading.__annotations__.keys():
-            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-        if reading.get("bad_rows", "stop") not in ("stop", "skip"):
-            raise InputError('bad_rows must be "stop" or "skip"')
-        if reading.get("date_order") not in (None, *DATE_ORDERS):
-            raise InputError('date_order must be "dmy", "mdy" or "ymd"')
         self._backend: Any = None  # the library of the frame that was given
         self._numeric_ids = False
         try:
+            options = checked_reading(reading)
             self.features = named_features(features, reading.get("preset"))
             kept = list(dict.fromkeys([*self.features, *remembered]))
-            self.corpus: Corpus = checked_corpus(self._read(events, kept, dict(reading)), kept, features, as_of)
+            self.corpus: Corpus = checked_corpus(self._read(events, kept, options), kept, features, as_of)
         except InputError as error:
-            raise InputError(_in_pythons_words(str(error))) from None
+            raise InputError(in_pythons_words(str(error))) from None
 
     def _read(self, events: Events, features: Sequence[str], options: dict[str, Any]) -> Iterator[Event]:
-        if isinstance(fields := options.get("fields"), str):
-            options["fields"] = parse_fields(fields)
-        if isinstance(posts := options.get("posts"), str):
-            options["posts"] = posts.split(",")
         encoding, skip = options.pop("encoding", None), options.pop("bad_rows", None) == "skip"
         decoder = Decoder(features=features, **options)
         items = [events] if isinstance(events, str | os.PathLike) else events
@@ -88,22 +79,18 @@ class Table:
         return screened([("the list", self._list_rows(items, decoder))], decoder, skip)
 
     def _frame_rows(self, frame: Any, decoder: Decoder) -> Iterator[Row]:
-        self._backend, header = frame.implementation, frame.columns
-        places = typed_columns(list(map(str, header)), decoder)
-        chosen = {name: frame.get_column(header[at]) for name, at in places.items()}
+        self._backend, chosen = frame.implementation, _columns_to_read(frame, decoder)
         id_paths, *_ = decoder.required
         id_columns = [chosen[path] for path in id_paths if path in chosen]
         self._numeric_ids = bool(id_columns) and isinstance(_first(id_columns[0].drop_nulls()), Real)
-        for path in chosen.keys() & decoder.paths("ts"):
-            _warn_if_coarse(path, chosen[path])
-        return typed_rows(list(chosen), zip(*map(_values, chosen.values()), strict=True), decoder, {})
+        return _rows_of(chosen, decoder)
 
     def _list_rows(self, items: Sequence[Any], decoder: Decoder) -> Iterator[Row]:
         """Each is read as a JSON record would be."""
         id_paths, *_ = decoder.required
-        ids = (follow(_record(item), path) for item in items[:1] for path in id_paths)
+        ids = (follow(as_record(item), path) for item in items[:1] for path in id_paths)
         self._numeric_ids = isinstance(next((one for one in ids if one is not None), None), Real)
-        return parsed_rows(map(_record, items), decoder, {})
+        return parsed_rows(map(as_record, items), decoder, {})
 
     def like(self, columns: Columns) -> Any:
         """As the kind of frame that was given, or else as any that is installed. Ids that were numbers stay so."""
@@ -113,10 +100,50 @@ class Table:
         ids = columns["thread_id"].tolist()
         if self._numeric_ids and all(one.lstrip("-").isdecimal() for one in ids):
             ids = list(map(int, ids))
-        return nw.from_dict({**columns, "thread_id": ids}, backend=backend).to_native()
+        return as_frame({**columns, "thread_id": ids}, backend).to_native()
 
 
-def _in_pythons_words(message: str) -> str:
+def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:
+    """Of narwhals. NaN stands for a missing value, which each library then writes in its own way."""
+    frame = nw.from_dict(dict(columns), backend=backend)
+    floats = [name for name, dtype in frame.schema.items() if dtype == nw.Float64]
+    gaps = [name for name in floats if np.isnan(columns[name]).any()]
+    return frame.with_columns(*(nw.when(~nw.col(name).is_nan()).then(nw.col(name)).alias(name) for name in gaps))
+
+
+def checked_reading(reading: Reading) -> dict[str, Any]:
+    """With `fields` and `posts` parsed, if they were given as a command takes them."""
+    if unknown := reading.keys() - Reading.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if reading.get("bad_rows", "stop") not in ("stop", "skip"):
+        raise InputError('bad_rows must be "stop" or "skip"')
+    if reading.get("date_order") not in (None, *DATE_ORDERS):
+        raise InputError('date_order must be "dmy", "mdy" or "ymd"')
+    options: dict[str, Any] = dict(reading)
+    if isinstance(fields := options.get("fields"), str):
+        options["fields"] = parse_fields(fields)
+    if isinstance(posts := options.get("posts"), str):
+        options["posts"] = posts.split(",")
+    return options
+
+
+def frame_rows(frame: Any, decoder: Decoder) -> Iterator[Row]:
+    return _rows_of(_columns_to_read(_frame(frame), decoder), decoder)
+
+
+def _columns_to_read(frame: Any, decoder: Decoder) -> dict[str, Any]:
+    header = frame.columns
+    chosen = {name: frame.get_column(header[at]) for name, at in typed_columns(list(map(str, header)), decoder).items()}
+    for path in chosen.keys() & decoder.paths("ts"):
+        _warn_if_coarse(path, chosen[path])
+    return chosen
+
+
+def _rows_of(columns: dict[str, Any], decoder: Decoder) -> Iterator[Row]:
+    return typed_rows(list(columns), zip(*map(_values, columns.values()), strict=True), decoder, {})
+
+
+def in_pythons_words(message: str) -> str:
     """The readers' errors speak of options and lines."""
     message = re.sub(r"(?<= )--([a-z-]+)", lambda option: f"{option[1].replace('-', '_')}=", message)
     row = re.match(r"the (?:data frame|list): line (\d+): (.*)", message, re.DOTALL)
@@ -132,7 +159,7 @@ def _first(column: Any) -> Any:
     return next(iter(column.head(1).to_list()), None)
 
 
-def _record(item: Any) -> Any:
+def as_record(item: Any) -> Any:
     return {str(name): native(value) for name, value in item.items()} if isinstance(item, Mapping) else item
 
 

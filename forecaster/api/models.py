@@ -8,6 +8,7 @@ import numpy as np
 
 from forecaster.api import arguments
 from forecaster.api.arguments import Duration, Durations, Levels
+from forecaster.api.asked_rows import AskedRows
 from forecaster.api.data_frames import Events, Reading, Table
 from forecaster.api.plots import draw
 from forecaster.common import validation
@@ -15,16 +16,18 @@ from forecaster.common.compiled import Floats
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
 from forecaster.events import Event
+from forecaster.events.comment_fields import parse_author
 from forecaster.events.ids import parse_id
 from forecaster.events.times import RECENT_FROM
 from forecaster.learning.description import describe_model
 from forecaster.learning.fit import fit as fit_corpus
 from forecaster.model import base
+from forecaster.model.asked import at_ages, at_times
 from forecaster.model.fan import fan_of
 from forecaster.model.fixed import FixedModel
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model, model_text, parse_model, save_model
-from forecaster.model.predict import always, moments_at, predictions
+from forecaster.model.predict import always, moments_at
 from forecaster.model.table import columns_of
 from forecaster.theory.law import Law
 from forecaster.theory.likelihood import history
@@ -58,23 +61,30 @@ class Model:
         intervals: Levels = (0.5, 0.8, 0.95),
         *,
         as_of: Any = None,
+        at: Any = None,
         **reading: Unpack[Reading],
     ) -> Any:
         """A row for each thread, age and horizon, in the kind of frame that was given. Counts are totals.
 
         Each thread is forecast from its events up to and including that age; with no age, as of the last event of all.
         With `as_of`, a date or a Unix time, every thread is forecast as it stood then, from nothing dated later.
+        With `at`, a frame of `thread_id` and `as_of`, each of its rows is forecast so, in its order. A row whose thread
+        had no event by its time gets missing values.
         """
-        if age is not None and as_of is not None:
-            raise InputError("give age or as_of, and not both")
+        if sum(one is not None for one in (age, as_of, at)) > 1:
+            raise InputError("give only one of age, as_of and at")
         moment = None if as_of is None else arguments.date_or_time("as_of", as_of, reading.get("date_order"))
         ages = None if age is None else arguments.several("age", arguments.duration, age)
         layout = Layout(
             arguments.several("horizons", arguments.horizon, horizons),
             arguments.several("intervals", arguments.level, intervals),
         )
-        table = Table(events, reading, remembered=self.features, as_of=moment)
-        return table.like(columns_of(predictions(always(self._model), table.corpus, layout, ages), layout))
+        rows = None if at is None else AskedRows(at, reading.get("date_order"))
+        table, models = Table(events, reading, remembered=self.features, as_of=moment), always(self._model)
+        if rows is None:
+            return table.like(columns_of(models, at_ages(table.corpus, ages), layout))
+        columns = columns_of(models, at_times(table.corpus, rows.ids, rows.times), layout, with_times=True)
+        return rows.answered(columns, len(layout.horizons), table)
 
     def forecast(
         self,
@@ -83,11 +93,18 @@ class Model:
         now: Any = None,
         start: Any = None,
         features: Mapping[str, object] | None = None,
+        *,
+        parents: Iterable[Any] | None = None,
+        authors: Iterable[Any] | None = None,
     ) -> Law:
         """The law of the **new** comments within `horizon` of `now`, which defaults to the newest time given.
 
         The post was made at `start`, by default zero, and the `comments` since: all in seconds or all as dates. A
         model with a daily rhythm needs the real `start`. `features` are the post's.
+
+        `parents` and `authors` have an entry for each comment, which is None where it is not known. A parent is the
+        position in `comments` of the one that is replied to, or -1 for the post. `predict` heeds both wherever the
+        events have them, so a busy thread's forecast can be far from that of `predict` if they are left out here.
 
         >>> new = load().forecast(["1h", "6h"], comments=[60, 200, 900], now="1h")
         >>> new.observed, bool(new.mean()[0] < new.mean()[1])
@@ -101,11 +118,11 @@ class Model:
         is_single = isinstance(asked, str) or not isinstance(asked, Iterable)
         horizons = list(map(arguments.horizon, [asked] if is_single else asked))
         spans = validation.spans("horizon", horizons[0] if is_single else horizons)
-        if isinstance(self._model, FixedModel):
+        events = _comments(times, parents, authors)
+        if isinstance(self._model, FixedModel) and authors is None:
             return self._model.process.forecast(spans, ages, age)
         known = {name: np.asarray(value).tolist() for name, value in features.items()}
-        post = Event("t", begin, "t", other=known)
-        corpus = gather([post, *(Event("t", time) for time in times)], self.features)
+        corpus = gather([Event("t", begin, "t", other=known), *events], self.features)
         [(_, moments, _)] = moments_at(self._model, corpus, np.zeros(1, int), np.array([age]))
         return Law(self._model.futures(moments, horizons), spans.shape, len(times))
 
@@ -171,6 +188,26 @@ def _thread_so_far(comments: list[Any], now: Any, start: Any) -> tuple[float, li
     if start is None and age > RECENT_FROM:
         raise InputError("these look like Unix times; give the post's time as start")
     return begin, times, ages, age
+
+
+def _comments(times: list[float], parents: Iterable[Any] | None, authors: Iterable[Any] | None) -> list[Event]:
+    """Of the thread `t`. A model asks only whether a comment replies to the post or to another comment."""
+    columns = _per_comment("parents", parents, len(times)), _per_comment("authors", authors, len(times))
+    comments = []
+    for time, parent, author in zip(times, *columns, strict=True):
+        if parent is not None and (isinstance(parent, bool) or parent not in range(-1, len(times))):
+            raise InputError(f"a parent is a position in comments, -1 for the post, or None, and not {parent!r}")
+        parent_id = {None: None, -1: "t"}.get(parent, "comment")
+        comments.append(Event("t", time, None, parent_id, author=parse_author(author)))
+    return comments
+
+
+def _per_comment(name: str, given: Iterable[Any] | None, count: int) -> list[Any]:
+    if given is None:
+        return [None] * count
+    if isinstance(given, Iterable) and not isinstance(given, str) and len(values := list(given)) == count:
+        return list(map(arguments.native, values))
+    raise InputError(f"{name} needs one entry for each of the {count} comments")
 
 
 def _from_text(text: bytes) -> Model:

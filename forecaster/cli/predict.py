@@ -21,6 +21,9 @@ def configure(parser: ArgumentParser) -> None:
     when.add_argument(
         "--as-of", metavar="TIME", help="forecast every thread as it stood then, such as 2024-01-13T12:00Z"
     )
+    when.add_argument(
+        "--at", metavar="FILE", help="a table of thread_id and as_of; each row is forecast as of its time"
+    )
     options.add_layout(parser)
     options.add_learn(parser)
     options.add_max_age(parser)
@@ -38,32 +41,38 @@ def run(args: Namespace) -> None:
 
 
 def _predict(args: Namespace) -> None:
+    from forecaster.events.moments import moments_in_file
     from forecaster.events.times import parse_moment
     from forecaster.learning.online.timeline import learn_along
+    from forecaster.model.asked import at_ages, at_times
     from forecaster.model.messages import Layout
     from forecaster.model.modelfile import load_model
-    from forecaster.model.predict import always, predict, predictions
+    from forecaster.model.predict import always, predict
     from forecaster.model.table import as_csv, columns_of
 
     if args.out:
-        check_output(args.out, [*args.events, args.model, args.preset])
+        check_output(args.out, [*args.events, args.model, args.preset, args.at])
     model = load_model(args.model)
     new_features = set(inputs.features_from(args)) - set(model.features)
     if not args.learn and (args.max_age < math.inf or new_features or args.keep_incidents):
         raise InputError("--keep-incidents, --max-age and --features say what to learn from, so they need --learn")
     as_of = None if args.as_of is None else parse_moment(args.as_of, "--as-of", args.date_order)
+    if args.at == "-" and "-" in args.events:
+        raise InputError("standard input can hold the events or the rows of --at, and not both")
+    moments = args.at and moments_in_file(args.at, args.encoding, args.date_order)
     corpus, layout = inputs.threads_from(args, model.features, as_of), Layout(args.horizons, args.intervals)
+    asked = at_times(corpus, *moments) if moments else at_ages(corpus, args.age)
     progress.detail(f"forecasting {len(corpus):,} threads")
     models = always(model)
     if args.learn:
         models = learn_along(corpus, model, args.max_age, args.features, progress.step, args.keep_incidents)
     extension = (args.out or "").lower().rpartition(".")[2]
     if (args.format or extension) == "csv":
-        chunks = as_csv(columns_of(predictions(models, corpus, layout, args.age), layout))
+        chunks = as_csv(columns_of(models, asked, layout, with_times=bool(moments)))
     else:
-        chunks = (message + b"\n" for message in predict(models, corpus, layout, args.age))
+        chunks = (message + b"\n" for message in predict(models, asked, layout))
     with written(args.out) if args.out else nullcontext(sys.stdout.buffer) as file:
-        first = next(chunks)
+        first = next(chunks, b"")
         if not args.out:
             progress.before_output()
         file.writelines(chain([first], chunks))

@@ -133,8 +133,7 @@ def run(args: Namespace) -> None:
 
     model = load_model(args.model)
     settings, store = settings_from(args, model.features), Store(args.redis, args.group)
-    if not settings.learns and (unknown := set(settings.features) - set(model.features)):
-        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features")
+    settings.check_features(model)
     broker = Broker(args.brokers, args.kafka_config)
     describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation
     worker = Worker(settings, model, broker, store)

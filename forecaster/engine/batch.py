@@ -1,16 +1,28 @@
 """A partition, which is a set of threads with one clock, and one batch of work on it."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from forecaster.alerts.watch import Watch
 from forecaster.engine.checks import thread_of_check
-from forecaster.engine.clock import Clock
 from forecaster.engine.settings import Settings
+from forecaster.engine.ticks.plan import NO_PLAN, Plan
+from forecaster.engine.time.clock import Clock
+from forecaster.engine.time.pulse import Pulse
 from forecaster.engine.tracked import Tracked
 from forecaster.events import Event
+from forecaster.threads import duplicates
+
+
+class Admitted(NamedTuple):
+    """An event as it came in."""
+
+    offset: int
+    event: Event
+    stream_time: float  # how far the events had come by then
+    lag: float  # how far the clock was past its time
 
 
 class Output(NamedTuple):
@@ -27,18 +39,24 @@ class Review:
     leaders_at: float = -math.inf  # by the partition's clock
     sections: list[str | None] = field(default_factory=list)  # whose leaders are still to be seen; None is the site
     cursor: int = 0  # of the walk through all live threads; the store moves it, and back to 0 at the end
-    walk_plan: str = ""  # the plan that has been in force since the walk began
+    walk_plan: Plan = NO_PLAN  # the plan that has been in force since the walk began
 
 
 @dataclass(eq=False, kw_only=True)
 class Partition:
     clock: Clock = field(default_factory=Clock)
     sections: set[str] = field(default_factory=set)  # those that have rankings of their own
-    plan: str = ""  # names the fit and the options by which its sleeping threads' timers were set
+    plan: Plan = NO_PLAN  # that its threads' timers and scores rest on
+    filled: list[str] = field(default_factory=list)  # the rankings that all of its live threads have been scored for
+    heard_until: float = math.inf  # while the site's feed has stalled, the time of its last event
     review: Review = field(default_factory=Review)
     # As of the last commit.
-    waiting_checks: int = 0
+    waiting_checks: Counter[float] = field(default_factory=Counter)  # about how many there are of each horizon
     bars: dict[str | None, list[float]] = field(default_factory=dict)  # by section and horizon; see `ticks/policy.py`
+
+    def pulse(self, behind: bool = False, wall: float = -math.inf) -> Pulse:
+        clock = self.clock
+        return Pulse(clock.now, clock.own, clock.witnessed, clock.pace, behind, wall, self.plan, self.filled)
 
 
 @dataclass
@@ -46,14 +64,13 @@ class Batch:
     partition: Partition
     behind: bool = False  # more events are waiting
     # From the feed.
-    events: list[tuple[int, Event]] = field(default_factory=list)  # with their offsets
-    stream_times: dict[int, float] = field(default_factory=dict)  # by offset, how far the events had come
+    events: list[Admitted] = field(default_factory=list)
     # From the store.
     due: list[tuple[str, float]] = field(default_factory=list)  # threads whose timers have passed, with those
     more_due: bool = False  # than it could take
     leaders: list[str] = field(default_factory=list)  # to wake before their timers, if they are parked
     walks: bool = False  # the store is to give the next threads of a walk
-    walked: list[str] = field(default_factory=list)  # to wake before their timers, if they sleep at all
+    walked: dict[str, float] = field(default_factory=dict)  # with their timers
     timers: dict[str, float] = field(default_factory=dict)  # under --every-tick, the next tick of threads with events
     checks: list[bytes] = field(default_factory=list)  # sampled forecasts whose horizon has passed
     threads: dict[str, Tracked] = field(default_factory=dict)
@@ -61,12 +78,13 @@ class Batch:
     forecasts: list[Output] = field(default_factory=list)
     alerts: list[tuple[str, Output]] = field(default_factory=list)  # with the rule's name
     # To write.
-    changed: dict[str, list[float]] = field(default_factory=dict)  # with the score in each ranking
+    changed: dict[str, None] = field(default_factory=dict)  # the threads that were forecast, as an ordered set
+    scores: dict[str, list[float]] = field(default_factory=dict)  # by thread, its new score in each ranking
     noted: list[str] = field(default_factory=list)  # changed with no forecast; such a thread is never live
     next_ticks: dict[str, float] = field(default_factory=dict)  # the timers to set; infinite for a retired thread
     new_threads: list[str] = field(default_factory=list)
     deleted: list[str] = field(default_factory=list)
-    sections: dict[str, list[str]] = field(default_factory=dict)  # the changed threads in each
+    sections: dict[str, list[str]] = field(default_factory=dict)  # the threads of `changed` and `scores` in each
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state
     new_checks: list[tuple[float, bytes]] = field(default_factory=list)
     # To report.
@@ -82,10 +100,18 @@ class Batch:
 
     def thread_ids(self) -> list[str]:
         """Those that the store has to put in `threads`."""
-        with_events = [event.thread_id for _, event in self.events]
+        with_events = [admitted.event.thread_id for admitted in self.events]
         with_ticks = [thread_id for thread_id, _ in self.due]
         with_checks = map(thread_of_check, self.checks)
         return list(dict.fromkeys([*with_events, *with_ticks, *with_checks, *self.leaders, *self.walked]))
+
+    def wanted_buckets(self) -> dict[str, list[int]]:
+        """A long thread keeps most ids beside its state. The store gives the buckets that could hold a new one."""
+        new_ids = defaultdict(list)
+        for _, event, _, _ in self.events:
+            if self.threads[event.thread_id].bucketed and event.event_id is not None:
+                new_ids[event.thread_id].append(event.event_id)
+        return {name: list(duplicates.wanted(self.threads[name].bucketed, ids)) for name, ids in new_ids.items()}
 
     def live_to_write(self) -> list[str]:
         return [name for name in self.changed if self.threads[name].unsaved and not self.threads[name].retired]

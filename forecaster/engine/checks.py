@@ -5,6 +5,7 @@ name and both ends in new comments.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import orjson
@@ -12,7 +13,7 @@ import orjson
 from forecaster.common.compiled import Floats
 from forecaster.model.messages import Heading, Layout
 
-MOST_WAITING = 20_000  # per partition; sampling pauses while that many wait
+MOST_WAITING = 20_000  # per partition. Each horizon has an equal share, so a long one cannot crowd out the others
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -21,10 +22,14 @@ def sampled(headings: Sequence[Heading], rows: Sequence[int], share: float) -> l
     return [row for row in rows if (headings[row].sequence or 0) * _GOLDEN % 1 < share]
 
 
-def checks_of(heading: Heading, layout: Layout, quantiles: Floats) -> Iterator[tuple[float, bytes]]:
-    """A forecast's checks, each with the time at which it falls due."""
+def checks_of(
+    heading: Heading, layout: Layout, quantiles: Floats, waiting: Counter[float]
+) -> Iterator[tuple[float, bytes]]:
+    """A forecast's checks, each with the time at which it falls due. They are added to those `waiting`, by horizon."""
     for horizon, ladder in zip(layout.horizons, quantiles.tolist(), strict=True):
-        if horizon < math.inf and ladder[-1] < math.inf:
+        has_room = waiting[horizon] < MOST_WAITING / len(layout.horizons)
+        if has_room and horizon < math.inf and ladder[-1] < math.inf:
+            waiting[horizon] += 1
             intervals = [(name, ladder[low], ladder[high]) for name, low, high in layout.intervals]
             check = heading.thread_id, heading.as_of, horizon, heading.observed, ladder[layout.median], intervals
             yield heading.as_of + horizon, orjson.dumps(check)

@@ -1,13 +1,13 @@
 """From some frozen threads to their messages, ranking scores, live checks and alerts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from forecaster.alerts.checks import Check, alert_message
 from forecaster.common.compiled import Floats
 from forecaster.engine.batch import Batch, Output
-from forecaster.engine.checks import MOST_WAITING, checks_of, sampled
+from forecaster.engine.checks import checks_of, sampled
 from forecaster.engine.frozen import Frozen
 from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.policy import TickPolicy
@@ -56,18 +56,18 @@ class Chunk:
         events = [row for row, heading in enumerate(headings) if heading.trigger == "event" and not heading.closed]
         for row in sampled(headings, events, self._settings.score_sample):
             batch = self.rows[row][0]
-            if batch.partition.waiting_checks + len(batch.new_checks) < MOST_WAITING:
-                batch.new_checks += checks_of(headings[row], layout, numbers.quantiles[row])
+            batch.new_checks += checks_of(headings[row], layout, numbers.quantiles[row], batch.partition.waiting_checks)
         if self._checks:
             self._check_rules(dict(zip(rows, values, strict=True)))
         return list(forecasts.values())
 
     def _rank(self, numbers: Forecasts) -> None:
-        """Also for a tick that is not published."""
-        ranked = [self._settings.layout.probabilities.index(quantile) for quantile in self._settings.rank_quantiles]
-        scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(self.rows), -1).tolist()
+        """Also for a tick that is not published. One that only a stalled feed has brought lowers no score."""
+        scores = scores_of(numbers, self._settings.layout.probabilities, self._settings)
         for (batch, _), heading, own in zip(self.rows, self._frozen.headings, scores, strict=True):
-            batch.changed[heading.thread_id] = own
+            batch.changed[heading.thread_id] = None
+            if heading.as_of <= batch.partition.heard_until or heading.trigger == "event":
+                batch.scores[heading.thread_id] = own
 
     def _with_news(self, expected: Floats) -> list[int]:
         """The rows that a reader would miss."""
@@ -95,3 +95,10 @@ class Chunk:
         names = [rule.name for rule in rules]
         for row in {headings[row].thread_id: row for row in rows}.values():
             self.rows[row][1].marks = self._checks[row].marks.pack(names)
+
+
+def scores_of(numbers: Forecasts, probabilities: Sequence[float], settings: Settings) -> list[list[float]]:
+    """For each thread, its score in each of the rankings. `probabilities` are those of the forecasts' quantiles."""
+    ranked = [probabilities.index(quantile) for quantile in settings.rank_quantiles]
+    scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(numbers.mean), -1)
+    return scores.tolist()  # type: ignore[no-any-return]

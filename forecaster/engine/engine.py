@@ -1,16 +1,18 @@
 """The engine, as its hosts see it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from forecaster.common.compiled import Floats
-from forecaster.engine import dating
-from forecaster.engine.batch import Batch
+from forecaster.engine.batch import Admitted, Batch
 from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec
 from forecaster.engine.ticks import review
+from forecaster.engine.ticks.plan import plan_of
 from forecaster.engine.ticks.policy import TickPolicy
+from forecaster.engine.time import dating
 from forecaster.engine.update import Update
 from forecaster.events.event import DELETES, NO_TIME, TITLE, Event
 from forecaster.events.features import feature_value
@@ -38,9 +40,15 @@ class Engine:
     def use(self, model: Model, more_features: Sequence[str] = ()) -> None:
         """Switch to a model, between two rounds. Afterwards, `features` are those to read on each post."""
         self.features = list(dict.fromkeys((*self.settings.features, *more_features, *model.features)))
-        self.codec, self._plan = Codec(model), review.plan_of(self.settings, model)
+        self.codec, self.plan = Codec(model), plan_of(self.settings, model)
         self.drift.follow(model, {})
         self.model = ignoring(model, self.drift.features)
+
+    def recall_drift(self, memory: dict[str, Any]) -> None:
+        """Go on from what `drift.memory` gave."""
+        self.drift.recall(memory)
+        self.drift.follow(self.model, {})
+        self.model = ignoring(self.model, self.drift.features)
 
     def admit(
         self, batch: Batch, offset: int, event: Event, written: float, wall: float, first: Callable[[], Iterable[Event]]
@@ -60,13 +68,13 @@ class Engine:
                 if event != stated:
                     batch.misdated.append(offset)
             clock.observe(event.ts)
-        batch.events.append((offset, event))
-        batch.stream_times[offset] = clock.believed
+        # The named tuple's own constructor is written in Python.
+        batch.events.append(tuple.__new__(Admitted, (offset, event, clock.believed, clock.now - event.ts)))
 
     def choose(self, batches: Sequence[Batch]) -> None:
         """Note which threads the store is to give beside those with events and those that are due."""
         for batch in batches:
-            review.choose(batch, self.settings, self._plan)
+            review.choose(batch, self.settings, self.plan)
 
     def update(self, batches: Sequence[Batch], wall: float) -> Update:
         """Count the events, and begin the forecasts. `wall` is what the age of an alert is measured against."""
@@ -77,13 +85,13 @@ class Engine:
         if self.settings.min_change:
             self._policy.put_to_sleep(batches, self.model)
         for batch in batches:
-            review.conclude(batch)
+            review.conclude(batch, self.settings)
 
     def conclude(self, batches: Sequence[Batch]) -> tuple[int, dict[str, Floats]]:
         """Watch the features for drift. Gives the number of posts, and each feature's values on those that have it."""
         if not self.features:
             return 0, {}
-        events = (event for batch in batches for _, event in batch.events)
+        events = (admitted.event for batch in batches for admitted in batch.events)
         posts = [event.other or {} for event in events if event.event_id == event.thread_id]
         if not posts:
             return 0, {}

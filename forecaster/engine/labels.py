@@ -49,8 +49,8 @@ def section_of(thread: Tracked, field: str) -> str | None:
 
 
 def group(batch: Batch, field: str) -> None:
-    """Sort the batch's changed threads by section."""
-    for thread_id in batch.changed:
+    """Sort the threads that the batch has forecast or scored by section."""
+    for thread_id in {**batch.changed, **batch.scores}:
         if (name := section_of(batch.threads[thread_id], field)) and _has_room(batch, name):
             batch.sections.setdefault(name, []).append(thread_id)
     if batch.missing:  # their sections were lost with their states

@@ -7,6 +7,7 @@ from forecaster.alerts.rulefile import Rule
 from forecaster.common.durations import format_duration
 from forecaster.common.errors import InputError
 from forecaster.events.event import LINK, TITLE
+from forecaster.model.base import Model
 from forecaster.model.messages import Layout
 
 
@@ -34,6 +35,12 @@ class Settings:
     def __post_init__(self) -> None:
         if self.conflate and self.every_tick:
             raise InputError("the option --conflate drops forecasts that --every-tick asks for; give one of them")
+
+    def check_features(self, model: Model) -> None:
+        if not self.learns and (unknown := set(self.features) - set(model.features)):
+            raise InputError(
+                f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features"
+            )
 
     @cached_property
     def layout(self) -> Layout:

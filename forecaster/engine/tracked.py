@@ -9,6 +9,7 @@ import orjson
 
 from forecaster.common.compiled import Floats
 from forecaster.engine.ticks.sleep import RETIRED, Sleep
+from forecaster.engine.time.delay import NO_DELAY, Delay
 from forecaster.events.event import LINK, TITLE, Event
 from forecaster.model.base import Model
 from forecaster.model.messages import Heading
@@ -28,6 +29,7 @@ class Tracked(Thread):
     late: int = 0  # comments that the filter has taken out of order
     sequence: int = -1  # the input offset of the last event counted
     sleep: Sleep = field(default_factory=Sleep)
+    delay: Delay = NO_DELAY
     marks: bytes = b""  # what the alert rules remember; they alone can read it
     labels: bytes = b""  # a JSON object of the post's fields that are shown as text, or nothing
     later_parts: bytes = b""  # of its stored form, which a later release has written; see `stored/codec.py`
@@ -36,6 +38,10 @@ class Tracked(Thread):
     @property
     def retired(self) -> bool:
         return self.sleep.stage == RETIRED
+
+    @property
+    def is_live(self) -> bool:
+        return self.sequence >= 0 and self.sleep.stage != RETIRED
 
     def count(self, event: Event, model: Model) -> int:
         """As `add`, and the running values follow."""
@@ -57,6 +63,10 @@ class Tracked(Thread):
                 model.absorb(self.running, self.start, max(time - self.start, 0.0), kind, 1.0)
         else:
             self.running = model.fold(self.start, self.history(spread=True), _ALL)[0]
+
+    def seen_until(self, clock: float) -> float:
+        """The time up to which its comments have come, when the clock says this."""
+        return max(clock - self.delay.seconds, self.newest)
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
         age, posted, retired = as_of - self.start, self.source != FIRST_COMMENT, self.sleep.stage == RETIRED

@@ -35,7 +35,7 @@ class Decoder:
     def __init__(
         self,
         fields: Mapping[str, object] | None = None,
-        preset: str | os.PathLike[str] | None = None,
+        preset: str | os.PathLike[str] | dict[str, Any] | None = None,
         date_order: str | None = None,
         features: Sequence[str] = (),
         carry: bool = False,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Drift:
             self._told[name] = 0 if name in self.features else self._told[name] + len(values[name])
             if self._told[name] >= LOOK_BACK:  # that is over, and the next time is news again
                 del self._told[name]
+
+    def memory(self) -> dict[str, Any]:
+        """What it has seen of a stream, as plain data: by feature, the latest values and whether it was ever usual."""
+        return {name: [values.tolist(), name in self._seen_usual] for name, values in self._recent.items()}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._recent = {name: np.array(values, float) for name, (values, _) in memory.items()}
+        self._seen_usual = {name for name, (_, was_usual) in memory.items() if was_usual}
 
     def values(self, model: Model, corpus: Corpus, threads: Ints) -> Floats:
         """The model's features on these threads of a file, with NaN for those that are out of range."""

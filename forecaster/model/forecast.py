@@ -47,6 +47,12 @@ def forecast(model: Model, moments: Moments, horizons: Sequence[float], probabil
     return Pending(model, moments, horizons, probabilities).result()
 
 
+def check_horizons(model: Model, horizons: Sequence[float]) -> None:
+    """Raise `InputError` for one that the model cannot reach, as when its process explodes."""
+    comments = [np.empty((0, 2))] if model.needs_ages else ()
+    forecast(model, Moments(np.zeros((1, model.width)), np.zeros(1), np.zeros(1), comments), horizons, [0.5])
+
+
 def chance_of_at_least(model: Model, moments: Moments, horizon: float, new: Floats, floor: float) -> Floats:
     """The probability of at least `new` new comments; zero stands in where it is certainly under `floor`."""
     [(inverter, mixture)] = model.futures(moments, [horizon])

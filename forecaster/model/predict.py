@@ -1,21 +1,20 @@
 """Forecasts of past threads, as they stood at given ages."""
 
-import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from forecaster.common.compiled import Floats, Ints
+from forecaster.model.asked import Asked, Part
 from forecaster.model.base import Model, Moments
 from forecaster.model.drift import Drift
 from forecaster.model.forecast import Forecasts, forecast
 from forecaster.model.messages import Heading, Layout
 from forecaster.threads.corpus import Corpus, runs
 from forecaster.threads.crowd import without_repeats
-
-log = logging.getLogger(__name__)
 
 BATCH = 4096
 Timeline = Iterable[tuple[Model, float]]  # each model, and the time at which the next takes over
@@ -58,7 +57,7 @@ def by_model(models: Timeline, times: Floats) -> Iterator[tuple[Model, Ints]]:
     """Each model with the ascending rows whose times fall within its use."""
     order = np.argsort(times, kind="stable")
     ascending, done = times[order], 0
-    for model, until in models:
+    for model, until in models if len(times) else ():
         end = int(ascending.searchsorted(until))
         if end > done:
             yield model, np.sort(order[done:end])
@@ -68,13 +67,11 @@ def by_model(models: Timeline, times: Floats) -> Iterator[tuple[Model, Ints]]:
 
 
 def moments_along(
-    models: Timeline, corpus: Corpus, threads: Ints, ages: Floats, times: Floats | None = None
+    models: Timeline, corpus: Corpus, threads: Ints, ages: Floats
 ) -> Iterator[tuple[Model, Ints, Moments, Ints]]:
     """As `moments_at`, with each row under the model that was in use at its time."""
     drift = Drift()
-    if times is None:
-        times = corpus.start[threads] + ages
-    for model, rows in by_model(models, times):
+    for model, rows in by_model(models, corpus.start[threads] + ages):
         shifts = model.shifts(drift.values(model, corpus, threads[rows]), corpus.words_of(threads[rows]))
         for some, moments, observed in moments_at(model, corpus, threads[rows], ages[rows], shifts):
             yield model, rows[some], moments, observed
@@ -89,36 +86,42 @@ class Predicted(NamedTuple):
     numbers: Forecasts
 
 
-def predictions(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[Predicted]:
-    """For every thread at each of the ages, or else as of the last event. Rows are numbered in that order."""
-    if ages:
-        threads, marks = np.repeat(np.arange(len(corpus)), len(ages)), np.tile(sorted(ages), len(corpus))
-        times = corpus.start[threads] + marks
-    else:
-        threads, marks = np.arange(len(corpus)), corpus.watched
-        times = np.full(len(corpus), corpus.end)
-    if late := int((times > corpus.end).sum()):
-        log.warning(
-            "%d of %d forecasts are made from after the last event, and take the silence since then as real",
-            late,
-            len(times),
-        )
-    for model, rows, moments, observed in moments_along(models, corpus, threads, marks, times):
-        columns = threads[rows].tolist(), times[rows].tolist(), marks[rows].tolist(), observed.tolist()
+def predictions(models: Timeline, asked: Asked, layout: Layout) -> Iterator[Predicted]:
+    """Those of the rows that have one. A learner's models are made as they are needed, so each is asked for once."""
+    drift, parts = Drift(), asked.parts
+    rows = np.concatenate([part.rows for part in parts])
+    firsts = np.cumsum([0, *(len(part.rows) for part in parts)]).tolist()
+    for model, places in by_model(models, asked.times[rows]):
+        for part, first, stop in zip(parts, firsts, firsts[1:], strict=False):
+            if len(own := places[(places >= first) & (places < stop)] - first):
+                some = Part(part.corpus, part.rows[own], part.threads[own], part.ages[own])
+                yield from _predicted(model, drift, asked, some, layout)
+
+
+def _predicted(model: Model, drift: Drift, asked: Asked, part: Part, layout: Layout) -> Iterator[Predicted]:
+    corpus, rows, threads, ages = part
+    shifts = model.shifts(drift.values(model, corpus, threads), corpus.words_of(threads))
+    for some, moments, observed in moments_at(model, corpus, threads, ages, shifts):
+        columns = rows[some], threads[some], asked.times[rows[some]], ages[some], observed
         headings = [
-            Heading(corpus.ids[one], as_of, age, count, "request", bool(corpus.posted[one]), corpus.is_closed(one, age))
-            for one, as_of, age, count in zip(*columns, strict=True)
+            Heading(asked.ids[row], as_of, age, count, "request", bool(corpus.posted[one]), corpus.is_closed(one, age))
+            for row, one, as_of, age, count in zip(*(column.tolist() for column in columns), strict=True)
         ]
         numbers = forecast(model, moments, layout.horizons, layout.probabilities).without_growth(headings)
-        yield Predicted(rows, model.id, headings, numbers)
+        yield Predicted(rows[some], model.id, headings, numbers)
 
 
-def predict(models: Timeline, corpus: Corpus, layout: Layout, ages: Sequence[float] | None) -> Iterator[bytes]:
-    """The messages, in order."""
-    waiting: dict[int, bytes] = {}
+def predict(models: Timeline, asked: Asked, layout: Layout) -> Iterator[bytes]:
+    """The messages, in order. A row with no forecast has only its thread and time, and null for its horizons."""
+    unanswered = np.setdiff1d(np.arange(len(asked.ids)), np.concatenate([part.rows for part in asked.parts]))
+    waiting = {
+        row: orjson.dumps({"thread_id": asked.ids[row], "as_of": float(asked.times[row]), "horizons": None})
+        for row in unanswered.tolist()
+    }
     done = 0
-    for rows, model, headings, numbers in predictions(models, corpus, layout, ages):
+    for rows, model, headings, numbers in predictions(models, asked, layout):
         waiting |= zip(rows.tolist(), layout.render(model, headings, *numbers), strict=True)
         while done in waiting:
             yield waiting.pop(done)
             done += 1
+    yield from (waiting[row] for row in sorted(waiting))

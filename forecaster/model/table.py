@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from forecaster.model.asked import Asked
 from forecaster.model.messages import Layout
-from forecaster.model.predict import Predicted
+from forecaster.model.predict import Timeline, predictions
 
 Columns = dict[str, NDArray[Any]]
 # What a spreadsheet would run, or would take for its own mark of text. A negative number is harmless.
@@ -18,20 +19,20 @@ _FORMULA = re.compile(r"(?!-[0-9]+\Z)(?:\s*[=+\-@＝＋－＠]|[\t\r\n'])")
 _ROWS_AT_ONCE = 10_000
 
 
-def columns_of(batches: Iterable[Predicted], layout: Layout) -> Columns:
-    """Counts are totals. They are integers, unless one in the column is unbounded."""
-    every = list(batches)
-    order = np.argsort(np.concatenate([batch.rows for batch in every]))
-    headings = [heading for batch in every for heading in batch.headings]
-    numbers = zip(*(batch.numbers for batch in every), strict=True)
-    mean, p_no_new, quantiles = (np.concatenate(part)[order] for part in numbers)
-    ids = np.array([heading.thread_id for heading in headings], object)[order]
-    ages = np.array([heading.age for heading in headings])[order]
-    observed = np.array([heading.observed for heading in headings])[order]
+def columns_of(models: Timeline, asked: Asked, layout: Layout, with_times: bool = False) -> Columns:
+    """Counts are totals. They are integers, unless one in the column is unbounded, or is NaN for want of a forecast."""
+    count, horizons = len(asked.ids), len(layout.horizons)
+    ages, observed = np.full((2, count), np.nan)
+    mean, p_no_new = np.full((2, count, horizons), np.nan)
+    quantiles = np.full((count, horizons, len(layout.probabilities)), np.nan)
+    for rows, _, headings, numbers in predictions(models, asked, layout):
+        ages[rows], observed[rows] = [one.age for one in headings], [one.observed for one in headings]
+        mean[rows], p_no_new[rows], quantiles[rows] = numbers
 
-    columns = {"thread_id": ids, "age": ages, "observed": observed}
-    columns = {name: values.repeat(len(layout.horizons)) for name, values in columns.items()}
-    columns["horizon"] = np.tile(layout.horizons, len(ids))
+    columns: Columns = {"thread_id": np.array(asked.ids, object)} | ({"as_of": asked.times} if with_times else {})
+    columns |= {"age": ages, "observed": _whole(observed)}
+    columns = {name: values.repeat(horizons) for name, values in columns.items()}
+    columns["horizon"] = np.tile(layout.horizons, count)
     columns["mean"] = (mean + observed[:, None]).ravel().round(9)
     return columns | quantile_columns(quantiles + observed[:, None, None], layout) | {"p_no_new": p_no_new.ravel()}
 
@@ -41,17 +42,25 @@ def quantile_columns(totals: NDArray[Any], layout: Layout) -> Columns:
     places = {"median": layout.median}
     for level, low, high in layout.intervals:
         places |= {f"lower_{100 * float(level):g}": low, f"upper_{100 * float(level):g}": high}
-    columns = {name: totals[..., place].ravel() for name, place in places.items()}
-    return {name: counts.astype(np.int64) if np.isfinite(counts).all() else counts for name, counts in columns.items()}
+    return {name: _whole(totals[..., place].ravel()) for name, place in places.items()}
+
+
+def _whole(counts: NDArray[Any]) -> NDArray[Any]:
+    return counts.astype(np.int64) if np.isfinite(counts).all() else counts
 
 
 def as_csv(columns: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:
-    """An id that a spreadsheet would take for a formula gets an apostrophe in front."""
+    """An id that a spreadsheet would take for a formula gets an apostrophe in front. NaN is an empty cell."""
     yield _lines([list(columns)])
     for first in range(0, len(columns["thread_id"]), _ROWS_AT_ONCE):
-        ids, *rest = (values[first : first + _ROWS_AT_ONCE].tolist() for values in columns.values())
+        ids, *rest = (_cells(values[first : first + _ROWS_AT_ONCE]) for values in columns.values())
         safe_ids = [f"'{name}" if _FORMULA.match(name) else name for name in ids]
         yield _lines(zip(safe_ids, *rest, strict=True))
+
+
+def _cells(values: NDArray[Any]) -> list[Any]:
+    is_missing = values != values
+    return (np.where(is_missing, np.array(None), values) if is_missing.any() else values).tolist()  # type: ignore[no-any-return]
 
 
 def _lines(rows: Iterable[Sequence[object]]) -> bytes:

@@ -26,6 +26,8 @@ class Metrics(LoopMetrics):
         self.live_threads = gauge("live_threads", "Threads not yet retired", "partition")
         self.overdue_ticks = gauge("overdue_ticks", "Threads whose tick is due and not yet published", "partition")
         self.event_time = gauge("event_time_seconds", "The partition's clock, as Unix time", "partition")
+        self.status = gauge("status", "1 for the state that /status gives, and 0 for the others", "state")
+        self.newest_event = gauge("newest_event_timestamp_seconds", "The time of the whole site's newest event")
         self.learner = LearnerMetrics(model)
         self.registry.register(self.learner)
 

@@ -1,6 +1,7 @@
 """The command that writes one partition's batch: `scripts/commit.lua`, with its keys and arguments."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from forecaster.engine.asking.ranking import RANKED_IN_SECTION, always_ranked_above
 from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.stored.codec import Codec
 from forecaster.learning.online import sample
@@ -18,22 +20,14 @@ from forecaster.redis.script import Script
 
 UNBOUNDED = 1e300  # stands for infinity in a ranking
 ALERTS_KEPT = 50  # per partition, for the page
-# Under --min-change a ranking holds its contenders, and further threads only if they are `always_ranked_above`.
-# `/top` finds the rest by their timers. On a large site those show few of a section, so its rankings are longer.
-RANKED_IN_SECTION = 100
 _SCRIPT = Script("commit")
 Lists = dict[str, Sequence[Any]]
-
-
-def always_ranked_above(quantile: float | None) -> float:
-    """A mean of one comment, or the upper quantile that goes with it."""
-    return 3.0 if quantile and quantile > 0.75 else 1.0
 
 
 def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Codec) -> Command:
     partition = batch.partition
     retired = batch.retired()
-    groups = [(None, list(batch.changed)), *batch.sections.items()]
+    groups = [(None, list({**batch.changed, **batch.scores})), *batch.sections.items()]
     names, arguments = _states(batch, codec)
     names |= {name: [name] for name in ("meta", "due", "checks", "alerts", "sections")}
     names |= {f"sample_{part}": [f"sample:{part}"] for part in ("times", "priorities", "retired")}
@@ -47,6 +41,7 @@ def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Code
         "keep_milliseconds": [math.ceil(settings.keep_retired * 1000)],
         "old_checks": batch.checks,
         "new_checks": list(chain(*batch.new_checks)),
+        "check_bands": [partition.clock.now + horizon for horizon in _checked_horizons(settings)[:-1]],
         "alerts": [alert.json for _, alert in batch.alerts],
         "alerts_kept": [ALERTS_KEPT],
         "deleted_ids": batch.deleted,
@@ -65,7 +60,8 @@ def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Code
 def note_reply(batch: HeldBatch, reply: Sequence[Any], settings: Settings) -> None:
     """Bring the partition up to date with what the script said of a batch that it has written."""
     partition = batch.partition
-    emptied, bars, next_tick, next_check, partition.live, partition.overdue, partition.waiting_checks = reply
+    emptied, bars, next_tick, next_check, partition.live, partition.overdue, waiting = reply
+    partition.waiting_checks = Counter(dict(zip(_checked_horizons(settings), waiting, strict=False)))
     partition.writes += 1
     partition.next_tick, partition.next_check = float(next_tick), float(next_check)
     scores = map(float, bars)
@@ -74,6 +70,11 @@ def note_reply(batch: HeldBatch, reply: Sequence[Any], settings: Settings) -> No
     for section in map(bytes.decode, emptied):
         partition.sections.discard(section)
         del partition.bars[section]
+
+
+def _checked_horizons(settings: Settings) -> list[float]:
+    """Ascending. A check that waits counts for the shortest horizon within which it falls due."""
+    return sorted(horizon for horizon in settings.horizons if horizon < math.inf)
 
 
 def _meta(partition: HeldPartition, settings: Settings) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def _meta(partition: HeldPartition, settings: Settings) -> dict[str, Any]:
         "complete": partition.clock.complete,
         "rankings": " ".join(settings.rankings),
         "sections": settings.sections or "",
-        "plan": partition.plan,
+        "pulse": partition.pulse(not partition.caught_up, partition.polled_at).pack(),
     }
 
 
@@ -110,9 +111,9 @@ def _states(batch: HeldBatch, codec: Codec) -> tuple[Lists, Lists]:
 
 def _rankings(batch: HeldBatch, groups: Sequence[tuple[str | None, list[str]]]) -> dict[str, Any]:
     """The timers; and the scores of all threads, and then of each section."""
-    live = [[one for one in ids if not batch.threads[one].retired] for _, ids in groups]
+    live = [[one for one in ids if one in batch.scores and not batch.threads[one].retired] for _, ids in groups]
     gone = [[one for one in ids if batch.threads[one].retired] + batch.missing for _, ids in groups]
-    by_ranking = [np.array([batch.changed[one] for one in ids]).T.ravel() for ids in live]
+    by_ranking = [np.array([batch.scores[one] for one in ids]).T.ravel() for ids in live]
     timers = {thread_id: time for thread_id, time in batch.next_ticks.items() if time < math.inf}
     return {
         "sections": list(batch.sections),

@@ -20,7 +20,9 @@ class HeldPartition(Partition):
     leader_epoch: int = -1  # of the last record
     same_topic: bool = False  # its id shows that the state came from this very topic
     moving: bool = False  # Redis is resharding its keys, and took none of the last command
-    saved_at: float = -math.inf
+    saved_at: float = -math.inf  # by the monotonic clock
+    polled_at: float = -math.inf  # by the wall clock
+    caught_up: bool = False  # at that poll, no record was waiting
     # As of the last commit.
     next_tick: float = -math.inf
     next_check: float = -math.inf

@@ -2,35 +2,29 @@
 
 import math
 import secrets
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any, AnyStr
 
 import orjson
 
 from forecaster.common.errors import InputError
 from forecaster.common.faults import Fenced, StateLost
-from forecaster.engine.clock import Clock
 from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec, has_begun
+from forecaster.engine.time.clock import Clock
+from forecaster.engine.time.pace import Pace
+from forecaster.engine.time.pulse import Pulse
 from forecaster.redis.commit import commit_command, note_reply
 from forecaster.redis.connection import MOVING, Command, Connection
 from forecaster.redis.held import HeldBatch, HeldPartition
 from forecaster.redis.keys import Keys, top
 from forecaster.redis.script import Script
 from forecaster.redis.version import RESET, STATE_VERSION, newer_version
-from forecaster.threads import duplicates
 
 WRITES = "turn"  # the field of `meta` that counts a partition's writes, and so exposes an older copy of Redis
-WALKED = 50  # of a partition's threads in one batch
+PULSE_FIELDS = "pulse", "clock", "complete", "rankings"  # of `meta`
 _CLAIM = Script("claim")
-
-
-class Ranked(NamedTuple):
-    partition: int
-    thread_id: str
-    score: float
 
 
 class Store:
@@ -60,6 +54,7 @@ class Store:
         for number, reply, names in zip(numbers, replies, sections, strict=True):
             meta = {name.decode(): value.decode() for name, value in zip(reply[::2], reply[1::2], strict=True)}
             partition, held = _partition(number, meta), set(map(bytes.decode, names))
+            partition.filled = [name for name in partition.filled if name in rankings]
             partition.sections = held if meta.get("sections") == field else set()
             unused = _ranking_keys(meta.get("rankings", "").split(), held) - _ranking_keys(rankings, partition.sections)
             if held != partition.sections:
@@ -96,12 +91,12 @@ class Store:
         for batch in checking:
             batch.checks = next(replies)
 
-    def load(self, batches: Sequence[HeldBatch], settings: Settings, codec: Codec) -> None:
-        """Give each batch what the engine has chosen, and the threads that it needs. This takes a few round trips."""
+    def load(self, batches: Sequence[HeldBatch], settings: Settings, codec: Codec, walked: int) -> None:
+        """Give each batch what the engine has chosen, with about `walked` threads of any walk, and load the threads."""
         if settings.every_tick:
             self._find_timers(batches)
         self._find_leaders([batch for batch in batches if batch.partition.review.sections], settings.rankings)
-        self._walk_on([batch for batch in batches if batch.walks])
+        self._walk_on([batch for batch in batches if batch.walks], walked)
         self._load_threads(batches, codec)
         self._load_buckets([batch for batch in batches if not batch.partition.moving])
 
@@ -117,18 +112,6 @@ class Store:
                 raise _refusal(batch.partition, reply[0])
             note_reply(batch, reply, settings)
 
-    def highest(self, partitions: int, name: str, count: int, at_most: float = math.inf) -> list[Ranked]:
-        """The first threads of a sorted set that each partition has, merged, from the score `at_most` downward."""
-        keys = [self.keys.of(number, name) for number in range(partitions)]
-        commands = [("ZREVRANGEBYSCORE", key, at_most, "-inf", "WITHSCORES", "LIMIT", 0, count) for key in keys]
-        replies = self.connection.run(commands)
-        entries = [Ranked(number, *entry) for number, reply in enumerate(replies) for entry in scored(reply)]
-        return sorted(entries, key=lambda entry: (entry.score, entry.thread_id.encode()), reverse=True)[:count]
-
-    def sections(self, partitions: int) -> list[str]:
-        replies = self.connection.run([("HKEYS", self.keys.of(number, "sections")) for number in range(partitions)])
-        return sorted(set(map(bytes.decode, chain(*replies))))
-
     def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
         """The state at each partition and thread id, whoever holds the partition."""
         states = self.connection.run([("GET", self.keys.of(number, f"thread:{name}")) for number, name in places])
@@ -139,10 +122,6 @@ class Store:
         replies = self.connection.run([("HGET", self.keys.of(number, "meta"), name) for number in range(partitions)])
         return [float(reply or -math.inf) for reply in replies]
 
-    def alerts(self, partitions: int) -> list[bytes]:
-        commands = [("LRANGE", self.keys.of(number, "alerts"), 0, -1) for number in range(partitions)]
-        return list(chain(*self.connection.run(commands)))
-
     def erase(self) -> int:
         """Delete all of the group's keys, and say how many. Offsets go last, so that a second try finishes the job."""
         keys = sorted(self.connection.scan(f"{self.keys.prefix}*"), key=lambda key: key.endswith(b"}:meta"))
@@ -152,7 +131,7 @@ class Store:
 
     def _find_timers(self, batches: Sequence[HeldBatch]) -> None:
         """Note in each batch the next tick of the threads that it has events for."""
-        wanted = [(batch, list({event.thread_id for _, event in batch.events})) for batch in batches if batch.events]
+        wanted = [(batch, list({one.event.thread_id for one in batch.events})) for batch in batches if batch.events]
         commands = [("ZMSCORE", self.keys.of(batch.partition.number, "due"), *ids) for batch, ids in wanted]
         for (batch, ids), times in zip(wanted, self.connection.run(commands), strict=True):
             batch.timers = {name: float(time) for name, time in zip(ids, times, strict=True) if time is not None}
@@ -167,14 +146,12 @@ class Store:
         for batch in batches:
             batch.leaders = [member.decode() for member in dict.fromkeys(chain(*islice(replies, len(rankings))))]
 
-    def _walk_on(self, batches: Sequence[HeldBatch]) -> None:
+    def _walk_on(self, batches: Sequence[HeldBatch], count: int) -> None:
         """Note in each batch the next of its live threads. A walk through them all begins and ends with cursor 0."""
         partitions = [batch.partition for batch in batches]
-        commands = [
-            ("ZSCAN", self.keys.of(one.number, "due"), one.review.cursor, "COUNT", WALKED) for one in partitions
-        ]
+        commands = [("ZSCAN", self.keys.of(one.number, "due"), one.review.cursor, "COUNT", count) for one in partitions]
         for batch, (cursor, timers) in zip(batches, self.connection.run(commands), strict=True):
-            batch.partition.review.cursor, batch.walked = cursor, [member.decode() for member, _ in timers]
+            batch.partition.review.cursor, batch.walked = cursor, {name.decode(): timer for name, timer in timers}
 
     def _load_threads(self, batches: Sequence[HeldBatch], codec: Codec) -> None:
         wanted = [(batch, ids) for batch in batches if (ids := batch.thread_ids())]
@@ -186,17 +163,11 @@ class Store:
             batch.threads = dict(zip(ids, map(codec.unpack, states or [None] * len(ids)), strict=True))
 
     def _load_buckets(self, batches: Sequence[HeldBatch]) -> None:
-        """A long thread keeps most ids beside its state, and only the buckets that could hold a new one are read."""
         wanted, reads = [], []
         for batch in batches:
-            new_ids = defaultdict(list)
-            for _, event in batch.events:
-                if batch.threads[event.thread_id].bucketed and event.event_id is not None:
-                    new_ids[event.thread_id].append(event.event_id)
-            for thread_id, event_ids in new_ids.items():
-                thread, key = batch.threads[thread_id], self.keys.of(batch.partition.number, f"ids:{thread_id}")
-                numbers = list(duplicates.wanted(thread.bucketed, event_ids))
-                wanted.append((thread, numbers))
+            for thread_id, numbers in batch.wanted_buckets().items():
+                key = self.keys.of(batch.partition.number, f"ids:{thread_id}")
+                wanted.append((batch.threads[thread_id], numbers))
                 reads.append((batch.partition, ("HMGET", key, *numbers)))
         for (thread, numbers), buckets in zip(wanted, self._read_as_owner(reads), strict=True):
             thread.buckets = {number: bucket or b"" for number, bucket in zip(numbers, buckets, strict=True)}
@@ -224,17 +195,30 @@ def _partition(number: int, meta: dict[str, str]) -> HeldPartition:
     if meta["version"] != str(STATE_VERSION):
         raise newer_version(f"the state of partition {number}", meta["version"], STATE_VERSION)
     offset, last_record, source = orjson.loads(meta.get("position", "[null, null, {}]"))
+    pulse = pulse_of(*map(meta.get, PULSE_FIELDS))
     return HeldPartition(
         number=number,
         owner=meta["owner"],
         writes=int(meta[WRITES]),
-        clock=Clock(float(meta.get("clock", "-inf")), float(meta.get("complete", "-inf"))),
+        clock=Clock(pulse.own, float(meta.get("complete", "-inf")), pulse.pace),
         offset=offset,
         last_record=last_record and tuple(last_record),
         source=source,
         leader_epoch=int(meta.get("leader_epoch", -1)),
-        plan=meta.get("plan", ""),
+        plan=pulse.plan,
+        filled=pulse.filled,
     )
+
+
+def pulse_of(pulse: AnyStr | None, clock: AnyStr | None, complete: AnyStr | None, rankings: AnyStr | None) -> Pulse:
+    """From `PULSE_FIELDS`. Releases up to 0.3.0 wrote all but the first."""
+    if pulse:
+        return Pulse.unpack(pulse)
+    now, pace = float(clock or -math.inf), Pace()
+    if (newest := float(complete or -math.inf)) > -math.inf:
+        pace.move_to(newest)
+    names = rankings.decode() if isinstance(rankings, bytes) else rankings or ""
+    return Pulse(now, now, pace=pace, filled=names.split())
 
 
 def _ranking_keys(rankings: Sequence[str], sections: set[str]) -> set[str]:

@@ -25,6 +25,7 @@ def route(views: Views, request: Request) -> tuple[str, bytes]:
     if path.startswith("/threads/"):
         return JSON, views.thread(path.removeprefix("/threads/"), query)
     answers = {
+        "/status": views.status,
         "/top": views.top,
         "/alerts": views.alerts,
         "/model": views.model,

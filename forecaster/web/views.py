@@ -7,20 +7,23 @@ import numpy as np
 import orjson
 
 from forecaster.common.durations import format_duration, parse_horizon, parse_level
-from forecaster.common.errors import InputError
+from forecaster.common.errors import InputError, Unavailable
+from forecaster.engine.asking.fresh import Stored
+from forecaster.engine.asking.ranking import Question, Search
 from forecaster.engine.settings import Settings, ranking
+from forecaster.engine.ticks.plan import plan_of
+from forecaster.engine.time.present import NOT_READY, Present, Status
 from forecaster.engine.tracked import Tracked
 from forecaster.learning.incidents.incident import Incident
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text
 from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.redis.commit import ALERTS_KEPT
-from forecaster.redis.lookup import find_threads
+from forecaster.redis.reader import RedisReader
 from forecaster.redis.registry import Registry
 from forecaster.redis.store import Store
 from forecaster.services.worker.worker import Worker
-from forecaster.web.fresh import Fresh, Stored
-from forecaster.web.ranking import CurrentTop
+from forecaster.web.model_copy import ModelCopy
 from forecaster.web.server import NotFound, Query
 
 MOST_THREADS, MOST_INCIDENTS = 1000, 20  # in one answer
@@ -33,9 +36,19 @@ class Views:
     """`store` must not be the worker's, or requests could use up the connections that the stream needs."""
 
     def __init__(self, settings: Settings, store: Store, worker: Worker) -> None:
-        self._settings, self._store, self._worker = settings, store, worker
-        self._partitions, self._registry = worker.topic.partitions, Registry(store)
-        self._fresh = Fresh(lambda: worker.model)
+        self._settings, self._worker = settings, worker
+        self._reader, self._registry = RedisReader(store, worker.topic.partitions), Registry(store)
+        self._copy = ModelCopy(lambda: worker.model)
+
+    def status(self, query: Query) -> bytes:
+        _allow(query)
+        try:
+            status = Present(self._reader.pulses()).status(time.time(), self._settings.rankings)
+        except Unavailable as fault:
+            status = Status(NOT_READY, str(fault), None)
+        if reason := self._worker.unready:
+            status = status._replace(state=NOT_READY, reason=reason)
+        return orjson.dumps(status._asdict())
 
     def top(self, query: Query) -> bytes:
         _allow(query, "horizon", "by", "n", "section")
@@ -47,14 +60,15 @@ class Views:
         count = _count(query, MOST_THREADS)
         if "section" in query and not self._settings.sections:
             raise InputError("there are no rankings by section; name a field with --sections")
-        search = CurrentTop(self._store, self._partitions, self._fresh, horizon, quantile)
-        threads = search.find(query.get("section"), count, self._settings)
+        question, present = Question(horizon, quantile, query.get("section"), count), Present(self._reader.pulses())
+        search = Search(question, self._reader, present, self._copy.forecast, self._settings)
+        threads = search.find(plan_of(self._settings, self._worker.model))
         return orjson.dumps({"horizon": horizon, "by": by, "threads": threads})
 
     def alerts(self, query: Query) -> bytes:
         """The latest, the newest first."""
         _allow(query, "n")
-        alerts = {one["alert_id"]: one for one in map(orjson.loads, self._store.alerts(self._partitions))}
+        alerts = {one["alert_id"]: one for one in map(orjson.loads, self._reader.alerts())}
         newest = sorted(alerts.values(), key=lambda alert: -alert["as_of"])
         return orjson.dumps({"alerts": newest[: _count(query, ALERTS_KEPT)]})
 
@@ -90,7 +104,7 @@ class Views:
         return orjson.dumps(
             {
                 "models": orjson.Fragment(self.models({})),
-                "sections": self._store.sections(self._partitions) if self._settings.sections else None,
+                "sections": self._reader.sections() if self._settings.sections else None,
                 "horizons": [[format_duration(horizon), horizon] for horizon in self._settings.layout.horizons],
                 "top": orjson.Fragment(self.top({**query, "n": str(PAGE_ROWS)})),
                 "alerts": orjson.Fragment(self.alerts({"n": str(PAGE_ALERTS)})),
@@ -122,12 +136,11 @@ class Views:
         return found[thread_id]
 
     def _forecasts(self, ids: Sequence[str], layout: Layout) -> dict[str, tuple[Tracked, bytes]]:
-        """Each thread that exists, and its forecast as of its partition's time."""
-        states = find_threads(self._store, self._partitions, ids)
-        clocks = self._store.clocks(self._partitions)
-        stored = [Stored(thread_id, state, clocks[number]) for thread_id, (number, state) in states.items()]
+        """Each thread that exists, and its forecast as of the site's present."""
+        states, present = self._reader.find(ids), Present(self._reader.pulses())
+        stored = [Stored(thread_id, state, present.moment_in(number)) for thread_id, (number, state) in states.items()]
         found = {}
-        for model_id, threads, headings, numbers in self._fresh.forecast(stored, layout.horizons, layout.probabilities):
+        for model_id, threads, headings, numbers in self._copy.forecast(stored, layout.horizons, layout.probabilities):
             messages = layout.render(model_id, headings, *numbers)
             for heading, thread, message in zip(headings, threads, messages, strict=True):
                 found[heading.thread_id] = thread, message

@@ -1,9 +1,9 @@
 """Events shown to rules one by one, with each thread stored and loaded again in between."""
 
 from forecaster.alerts.watch import Watch
-from forecaster.engine.clock import Clock
 from forecaster.engine.frozen import Frozen
 from forecaster.engine.stored.codec import Codec
+from forecaster.engine.time.clock import Clock
 from forecaster.model.fixed import FixedModel
 
 HOUR = 3600

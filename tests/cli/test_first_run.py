@@ -8,6 +8,7 @@ import pytest
 
 from forecaster.cli.shared import first_run
 from forecaster.model import messages
+from forecaster.model.asked import at_ages
 from forecaster.model.predict import always, predict
 from forecaster.theory.numerics import collocation, moments, quantile_search, small_counts
 
@@ -72,7 +73,7 @@ def test_one_core_gets_no_helper(helpers, monkeypatch):
 
 
 def test_the_helper_compiles_for_the_types_that_a_forecast_uses(model, corpus):
-    next(predict(always(model), corpus, messages.Layout([3600.0], [0.95]), [60.0]))
+    next(predict(always(model), at_ages(corpus, [60.0]), messages.Layout([3600.0], [0.95])))
     first_run._compile_the_last_steps()
     searches = small_counts.small_quantiles, quantile_search.find_quantiles
     for function in (*searches, moments.summarise, moments.mix_moments, collocation.march, messages._fill):

@@ -1,6 +1,6 @@
 import pytest
 
-from forecaster.engine.clock import Clock
+from forecaster.engine.time.clock import Clock
 
 HOUR, DAY = 3600, 86400
 STEADY = list(range(0, 200, 10))

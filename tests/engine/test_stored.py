@@ -67,7 +67,7 @@ def test_state_in_the_documented_version_1_layout_opens_whole():
 
 
 @pytest.mark.parametrize(
-    "part", [b"\x10\x03new", b"\xfe\xff" + struct.pack("<I", 70_000) + bytes(70_000)], ids=["short", "long"]
+    "part", [b"\x40\x03new", b"\xfe\xff" + struct.pack("<I", 70_000) + bytes(70_000)], ids=["short", "long"]
 )
 def test_part_that_a_later_release_adds_is_kept_while_the_thread_goes_on(model, part):
     codec, (*events, last) = Codec(model), rig.thread("a", [10, 20, 30])

@@ -123,15 +123,15 @@ class Worker:
 
     def finish_batch(self):
         batch, self._batch = self._batch, HeldBatch(self._batch.partition)
-        batch.threads = {one.thread_id: self._codec.unpack(self._states.get(one.thread_id)) for _, one in batch.events}
+        batch.threads = {name: self._codec.unpack(self._states.get(name)) for name in batch.thread_ids()}
         try:
             for messages in self._engine.update([batch], NOW).forecasts():
                 for message in messages:
                     _check_forecast(message)
-            assert all(score == score for scores in batch.changed.values() for score in scores), "Redis takes no NaN"
+            assert all(score == score for scores in batch.scores.values() for score in scores), "Redis takes no NaN"
             self._states |= {name: self._codec.pack(batch.threads[name]) for name in batch.changed}
         except Exception as error:
-            error.add_note(f"the batch's events: {[str(event)[:300] for _, event in batch.events]}")
+            error.add_note(f"the batch's events: {[str(event)[:300] for event in batch.events]}")
             raise
         return batch.outcomes
 

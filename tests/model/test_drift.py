@@ -5,6 +5,7 @@ import pytest
 
 from forecaster.events import Event
 from forecaster.learning.fit import fit
+from forecaster.model.asked import at_ages
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text, parse_model, save_model
 from forecaster.model.predict import always, predict
@@ -32,7 +33,7 @@ def posts(changes, count=150, since=60):
 
 
 def means(model, events):
-    messages = predict(always(model), gather(events, model.features), Layout([HOUR], []), [0.0])
+    messages = predict(always(model), at_ages(gather(events, model.features), [0.0]), Layout([HOUR], []))
     return [json.loads(message)["horizons"][0]["mean"] for message in messages]
 
 

@@ -23,6 +23,7 @@ from forecaster.engine.stored.parts import TAG_BYTES, counts_of, filter_tag, thr
 from forecaster.engine.stored.released import read_released
 from forecaster.engine.stored.short_ages import shorten
 from forecaster.engine.ticks.sleep import DORMANT, RETIRED
+from forecaster.engine.time.delay import NO_DELAY
 from forecaster.engine.tracked import Tracked
 from forecaster.model.base import Model
 
@@ -57,6 +58,8 @@ class Codec:
             parts[part.RUNNING] = self._tag + thread.running.tobytes()
         if sleep.published:
             parts[part.SLEEP] = array("f", (sleep.silence, *sleep.published)).tobytes()
+        if thread.delay is not NO_DELAY and sleep.stage != RETIRED:
+            parts[part.DELAY] = part.DELAY_FORM.pack(*thread.delay)
         if thread.repeats:
             parts[part.REPEATS] = part.U64.pack(thread.repeats)
         if thread.closed:

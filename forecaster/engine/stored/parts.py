@@ -7,6 +7,7 @@ from hashlib import blake2b
 import numpy as np
 
 from forecaster.engine.stored.short_ages import lengthen
+from forecaster.engine.time.delay import Delay
 from forecaster.engine.tracked import Tracked
 from forecaster.threads import ages
 from forecaster.threads.hints import Hint
@@ -36,6 +37,7 @@ BUCKETED = 12  # how many further ids are kept beside the thread (u32)
 IMPLIED, IMPLIED_FORM = 13, struct.Struct("<IdI")  # the fields of `threads/unseen.py`
 SLEEP = 14  # the silence, and then what was published (f32 each); see `ticks/sleep.py`
 HINTS, HINT_FORM = 15, struct.Struct("<dd")  # one after another; see `threads/hints.py`
+DELAY, DELAY_FORM = 16, struct.Struct("<fff")  # the fields of `time/delay.py`
 
 
 def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages: bool) -> Tracked:
@@ -54,6 +56,8 @@ def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages
         thread.sleep.silence, *thread.sleep.published = floats_of(sleep)
     if not parts:  # as in most threads
         return thread
+    if DELAY in parts:
+        thread.delay = Delay(*DELAY_FORM.unpack(take(DELAY)))
     if REPEATS in parts:
         (thread.repeats,) = U64.unpack(take(REPEATS))
     if CLOSED in parts:

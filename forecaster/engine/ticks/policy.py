@@ -4,6 +4,8 @@ Without --min-change a thread is woken for each tick of the schedule, and each i
 through the ticks that nobody needs; `sleep.py` names the stages. A thread is a *contender* if its mean at some horizon
 reaches the *bar*, which the store gives as that of the last of a ranking's first threads. A thread that wakes is judged
 afresh, so waking one early is always safe.
+
+A timer is later than its tick by the thread's delay, since only then have the comments up to the tick surely come.
 """
 
 import math
@@ -19,6 +21,7 @@ from forecaster.engine.tracked import Tracked
 from forecaster.model.base import Model
 from forecaster.model.messages import Heading
 
+ROUNDING = 1e-4  # seconds, by which taking a delay off a timer may miss the tick
 ROWS = 500  # contenders that are worked out at once, so that the arrays stay in the processor's cache
 
 
@@ -43,7 +46,7 @@ class TickPolicy:
         if thread.closed or number == schedule.last:
             sleep.stage, batch.next_ticks[thread_id] = RETIRED, math.inf
         else:
-            sleep.stage, batch.next_ticks[thread_id] = TICKING, schedule.time_of(newest, number + 1)
+            sleep.stage, batch.next_ticks[thread_id] = TICKING, self._timer(thread, number + 1)
         if self._min_change:
             if trigger == "tick" and sleep.published:
                 batch.skipped_ticks += max(number - self._ticks_had(thread) - 1, 0)
@@ -67,21 +70,21 @@ class TickPolicy:
 
     def ticks_before(self, batch: Batch, thread_id: str, time: float) -> Iterator[float]:
         """Under --every-tick, the ticks that a live stream would bring before an event. Forecast each in turn."""
-        due = batch.next_ticks.get(thread_id, batch.timers.get(thread_id, math.inf))
-        while due < min(time, batch.partition.clock.now):  # the event's own time may be wrong
-            yield due
-            due = batch.next_ticks[thread_id]
+        thread, timer = batch.threads[thread_id], batch.next_ticks.get(thread_id, batch.timers.get(thread_id, math.inf))
+        while (as_of := self._tick_of(thread, timer)) < min(time, batch.partition.clock.now):  # its time may be wrong
+            yield as_of
+            timer = batch.next_ticks[thread_id]
 
     def due_ticks(self, batch: Batch) -> Iterator[tuple[str, float]]:
         """The threads to forecast once the batch's events are counted, and as of when. Forecast each in turn."""
         schedule, skips_ticks = self._schedule, batch.skips_ticks(self._settings)
-        for thread_id, due in batch.due:
+        for thread_id, timer in batch.due:
             thread = batch.threads[thread_id]
             if thread.sequence < 0:
                 batch.missing.append(thread_id)
             elif thread_id not in batch.next_ticks:
-                latest = schedule.passed(thread.newest, batch.partition.clock.now) if skips_ticks else 0
-                yield thread_id, max(due, schedule.time_of(thread.newest, latest))
+                latest = self._ticks_by(thread, batch.partition.clock.now) if skips_ticks else 0
+                yield thread_id, max(self._tick_of(thread, timer), schedule.time_of(thread.newest, latest))
         yield from self._early_ticks(batch)
 
     def put_to_sleep(self, batches: Sequence[Batch], model: Model) -> None:
@@ -94,7 +97,7 @@ class TickPolicy:
                 if thread.retired:
                     continue
                 had, means = self._ticks_had(thread), thread.sleep.published_means
-                first = max(had + 1, schedule.passed(thread.newest, skips_to))
+                first = max(had + 1, self._ticks_by(thread, skips_to))
                 is_contender = any(mean >= bar for mean, bar in zip(means, bars, strict=True))
                 if is_contender and first < schedule.last:
                     contenders.append((batch, thread_id, first))
@@ -115,16 +118,35 @@ class TickPolicy:
         """A sleeper that `review.py` picks gets the latest tick that it slept through, or else wakes at its next."""
         schedule, time = self._schedule, batch.ticked_until(self._settings)
         leaders = [name for name in batch.leaders if batch.threads[name].sleep.stage in (PARKED, DORMANT)]
-        for thread_id in leaders + batch.walked:
+        for thread_id in [*leaders, *batch.walked]:
             thread = batch.threads[thread_id]
-            if not thread.sleep.published or thread_id in batch.next_ticks:  # it does not sleep, or has just been woken
+            if not thread.is_live or thread_id in batch.next_ticks:  # or it has just been woken
                 continue
-            latest = schedule.passed(thread.newest, time)
-            if latest > self._ticks_had(thread) or latest == schedule.last:
+            latest = self._ticks_by(thread, time)
+            if latest == schedule.last:
+                # Under a longer --retire-after it may have had a later tick, and readers keep the latest forecast.
+                batch.woken_early = True
+                yield thread_id, thread.seen_until(time)
+            elif thread.sleep.published and latest > self._ticks_had(thread):
                 batch.woken_early = True
                 yield thread_id, schedule.time_of(thread.newest, latest)
             else:
-                batch.next_ticks[thread_id] = schedule.time_of(thread.newest, latest + 1)
+                batch.next_ticks[thread_id] = min(
+                    self._timer(thread, latest + 1), batch.walked.get(thread_id, math.inf)
+                )
+
+    def _timer(self, thread: Tracked, number: int) -> float:
+        return self._schedule.time_of(thread.newest, number) + thread.delay.seconds
+
+    def _tick_of(self, thread: Tracked, timer: float) -> float:
+        """The time of the tick that a timer was set for."""
+        if not (delay := thread.delay.seconds) or timer == math.inf:
+            return timer
+        number = self._schedule.passed(thread.newest, timer - delay + ROUNDING)
+        return max(timer - delay, self._schedule.time_of(thread.newest, number))
+
+    def _ticks_by(self, thread: Tracked, clock: float) -> int:
+        return self._schedule.passed(thread.newest, clock - thread.delay.seconds)
 
     def _ticks_had(self, thread: Tracked) -> int:
         return self._schedule.passed(0.0, thread.sleep.silence * (1 + 1e-6))  # storing it may have rounded it down
@@ -138,10 +160,10 @@ class TickPolicy:
         unknown = [0.0] * len(self._horizons)
         for section, ids in ((None, batch.changed), *batch.sections.items()):
             own = [max(bar, self._min_change) for bar in batch.partition.bars.get(section, unknown)]
-            bars |= dict.fromkeys(ids, own)
+            bars |= {name: own for name in ids if name in batch.changed}
         return bars
 
     def _set_timer(self, batch: Batch, thread_id: str, stage: int, number: int) -> None:
         thread, schedule = batch.threads[thread_id], self._schedule
-        batch.next_ticks[thread_id] = schedule.time_of(thread.newest, number)
+        batch.next_ticks[thread_id] = self._timer(thread, number)
         thread.sleep.stage = DORMANT if number > schedule.midway or number == schedule.last else stage

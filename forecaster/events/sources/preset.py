@@ -100,16 +100,21 @@ class Preset:
         return replace(self, follow_parents=True, rules={**self.rules, "post": posts})
 
 
-def load_preset(name: str | os.PathLike[str] | None) -> Preset:
-    if name is None:
-        return Preset()
+def preset_content(name: str | os.PathLike[str]) -> dict[str, Any]:
     if name not in BUILT_IN and not os.path.exists(name):
         raise InputError(f"there is no preset {str(name)!r}; give a TOML file, or one of {', '.join(BUILT_IN)}")
-    content = read_toml(_FOLDER / f"{name}.toml" if name in BUILT_IN else Path(name), "the preset")
+    return read_toml(_FOLDER / f"{name}.toml" if name in BUILT_IN else Path(name), "the preset")
+
+
+def load_preset(name: str | os.PathLike[str] | dict[str, Any] | None) -> Preset:
+    """From a name, a file, or what `preset_content` gave."""
+    if name is None:
+        return Preset()
+    content = name if isinstance(name, dict) else preset_content(name)
     try:
         preset = _parse(content)
     except InputError as error:
-        raise InputError(f"preset {name}: {error}") from None
+        raise InputError(f"preset: {error}" if content is name else f"preset {name}: {error}") from None
     return preset.following_parents() if preset.follow_parents else preset
 
 

@@ -36,6 +36,11 @@ def held_out(thread_id: str) -> bool:
     return priority(thread_id) % HELD_OUT == 0
 
 
+def longest_whole_age(retire_after: float, keep_retired: float) -> float:
+    """To which threads are followed. No thread's state expires before it is this old, so its record is whole."""
+    return min(MAX_AGE, retire_after + keep_retired)
+
+
 def is_same_thread(thread: Thread, sampled_at: float) -> bool:
     return thread.has_begun and thread.appeared <= sampled_at + SAME_THREAD_WITHIN
 

@@ -1,7 +1,9 @@
 -- Write one partition's batch, with no other command in between.
 local meta, due, checks, alerts = keys.meta[1], keys.due[1], keys.checks[1], keys.alerts[1]
 local owner, writes = unpack(redis.call('HMGET', meta, 'owner', 'turn'))
-if owner ~= args.owner[1] or writes ~= args.writes[1] then
+-- A worker that got no answer sends its batch again, and it may have been written.
+local is_repeat = tonumber(writes) == args.writes[1] + 1
+if owner ~= args.owner[1] or (writes ~= args.writes[1] and not is_repeat) then
   return {0, owner}
 end
 
@@ -138,21 +140,34 @@ local function earliest(set)
   return redis.call('ZRANGE', set, 0, 0, 'WITHSCORES')[2] or 'inf'
 end
 
-local emptied = write_timers_and_rankings()
+-- How many checks fall due by each of the times, and after the last.
+local function waiting_checks()
+  local counts, after = {}, '-inf'
+  for i, time in ipairs(args.check_bands) do
+    counts[i], after = redis.call('ZCOUNT', checks, after, time), '(' .. time
+  end
+  counts[#counts + 1] = redis.call('ZCOUNT', checks, after, '+inf')
+  return counts
+end
+
+local emptied = {}
+if not is_repeat then
+  emptied = write_timers_and_rankings()
+  write_sample()
+  send('ZREM', checks, args.old_checks)
+  send('ZADD', checks, args.new_checks)
+  send('LPUSH', alerts, args.alerts)
+  redis.call('LTRIM', alerts, 0, args.alerts_kept[1] - 1)
+  erase_titles_from_alerts()
+
+  -- Redis does not undo a script that fails. So the counts and their offset go last, together, after all that could.
+  write_threads()
+  send('HSET', meta, args.meta)
+  redis.call('HINCRBY', meta, 'turn', 1)
+end
+
 local overdue, bars = redis.call('ZCOUNT', due, '-inf', args.clock[1]), {}
 for i, set in ipairs(keys.mean_rankings or {}) do
   bars[i] = bar_of(set, overdue)
 end
-write_sample()
-send('ZREM', checks, args.old_checks)
-send('ZADD', checks, args.new_checks)
-send('LPUSH', alerts, args.alerts)
-redis.call('LTRIM', alerts, 0, args.alerts_kept[1] - 1)
-erase_titles_from_alerts()
-
--- Redis does not undo a script that fails. So the counts and their offset go last, together, after all that could.
-write_threads()
-send('HSET', meta, args.meta)
-redis.call('HINCRBY', meta, 'turn', 1)
-
-return {1, emptied, bars, earliest(due), earliest(checks), redis.call('ZCARD', due), overdue, redis.call('ZCARD', checks)}
+return {1, emptied, bars, earliest(due), earliest(checks), redis.call('ZCARD', due), overdue, waiting_checks()}

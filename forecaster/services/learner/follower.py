@@ -5,7 +5,7 @@ import threading
 
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.engine.settings import Settings
-from forecaster.learning.online.sample import MAX_AGE
+from forecaster.learning.online.sample import longest_whole_age
 from forecaster.model.fitted.site import successor
 from forecaster.model.modelfile import parse_model
 from forecaster.monitoring.learner_metrics import LearnerView
@@ -33,8 +33,7 @@ class Follower(threading.Thread):
         self._origin, self._supervisor = origin, supervisor
         self._model, self._trouble = worker.model, ""
         self._rounds = self._sampled = 0
-        # No thread's state expires before it is this old, so its record is whole up to then.
-        max_age = min(MAX_AGE, settings.retire_after + settings.keep_retired)
+        max_age = longest_whole_age(settings.retire_after, settings.keep_retired)
         self._offer = Offer(worker.topic.partitions, list(settings.features), max_age)
 
     def run(self) -> None:

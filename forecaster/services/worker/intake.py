@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import partial
 
 from forecaster.common.faults import OutOfRange
-from forecaster.engine.clock import WITNESSES
-from forecaster.engine.dating import refuse_if_future
 from forecaster.engine.engine import Engine
+from forecaster.engine.time.clock import WITNESSES
+from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.event import CLOSES, DELETES
 from forecaster.kafka.records import Record, dead_letter

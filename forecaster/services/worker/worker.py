@@ -5,11 +5,13 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced, OutOfRange
 from forecaster.engine.batch import Output
 from forecaster.engine.engine import Engine
+from forecaster.engine.time.present import NOT_READY
 from forecaster.engine.update import Update
 from forecaster.events.event import TITLE
 from forecaster.events.title_words import hash_title
@@ -27,6 +29,7 @@ from forecaster.services.worker.assignment import Assignment
 from forecaster.services.worker.intake import take_in
 from forecaster.services.worker.reporting import Reporter
 from forecaster.services.worker.settings import WorkerSettings
+from forecaster.services.worker.site_watch import SiteWatch
 from forecaster.services.worker.warmup import warm_up
 
 log = logging.getLogger(__name__)
@@ -34,7 +37,13 @@ log = logging.getLogger(__name__)
 RECORDS = 4000  # per poll, at most
 RECORDS_WHILE_TICKING = 400  # under --every-tick, where the ticks must keep up with a backlog
 TICKS, TICKS_WHEN_BEHIND = 2000, 1000  # per poll at most, so that they do not starve the events
+WALKED, WALKED_WHEN_BEHIND = 1000, 100  # likewise
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY = 0.1, 1.0, 1.0  # seconds
+
+
+class _Published(NamedTuple):
+    batches: list[HeldBatch]
+    places: object  # the assignment that they were read under
 
 
 class Worker(Loop):
@@ -56,11 +65,14 @@ class Worker(Loop):
         self.metrics.learner.view = LearnerView() if settings.learns else None
         self.topic = self._ensure_topics()
         self._reporter = Reporter(self.metrics, store, self.topic, now)
+        self._site = SiteWatch(store, self.topic.partitions, self._engine, self.metrics)
+        self._site.show(NOT_READY)
         self._assignment: Assignment | None = None
         self._step_began = math.inf
         self._checked_at = self._offsets_at = -math.inf
         self._busy = False  # there is work to do even if no record comes, so a poll must not wait
         self._unpublished_in: object = None  # the assignment, while it has records whose messages did not get through
+        self._unwritten: _Published | None = None  # batches that are published, while Redis will not take them
         self._offered = model, self.metrics.learner.since
         self._taken: tuple[Model, tuple[str, ...]] = model, ()  # with the features that were asked for
         self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
@@ -82,6 +94,7 @@ class Worker(Loop):
             *self._store.connection.warnings(),
         ):
             log.warning("%s", warning)
+        self._site.recall_drift()
         warm_up(self.model, self._settings.layout, self._settings.rules)
         if TITLE in (*settings.features, *self.model.features):
             hash_title("A title")
@@ -107,11 +120,13 @@ class Worker(Loop):
             self._report(assignment.source.health.fault or "joining the consumer group")
             self.metrics.forget_partitions()
         elif not assignment.current:
+            self._write_again(assignment)
             assignment.take(assignment.source.assigned)
         else:
             self._process(assignment, records)
             if self._now() - self._checked_at > CHECK_EVERY:
                 assignment.tend()
+                self._site.tend(assignment.partitions, self._now(), time.time())
                 self._checked_at = self._now()
             stuck = self._unpublished_in is assignment.source.assigned
             self._report(assignment.trouble or ("the last batch could not be published" if stuck else None))
@@ -136,16 +151,29 @@ class Worker(Loop):
         self._reporter.published(records)
         self._step("publish")
         self._engine.settle(batches)
+        self._unwritten = _Published(batches, assignment.source.assigned)
         self._store.commit(batches, self._settings, self._engine.codec)
+        self._unwritten = None
         batches = _without_moving(assignment, batches)
         self._step("commit")
         self._busy |= any(batch.woken_early for batch in batches)
-        self._failures = 0
         if self._now() - self._offsets_at >= SAVE_EVERY:
             self._commit_offsets()
+        self._conclude(batches)
+        self._step("offsets")
+
+    def _write_again(self, assignment: Assignment) -> None:
+        """Reading the records again would publish their messages again, for as long as Redis is full or read-only."""
+        if self._unwritten and self._unwritten.places is assignment.source.assigned:
+            batches = self._unwritten.batches
+            self._store.commit(batches, self._settings, self._engine.codec)
+            self._conclude([batch for batch in batches if not batch.partition.moving])
+        self._unwritten = None
+
+    def _conclude(self, batches: Sequence[HeldBatch]) -> None:
+        self._failures = 0
         self._reporter.committed(batches)
         self._reporter.posts(*self._engine.conclude(batches), self.model)
-        self._step("offsets")
 
     def _publish(self, assignment: Assignment, batches: list[HeldBatch], update: Update) -> list[HeldBatch]:
         """Returns the batches that Kafka has acknowledged.
@@ -187,13 +215,16 @@ class Worker(Loop):
             place = assignment.place(partition.number)
             offset, lag = assignment.source.position(place)
             batch = HeldBatch(partition, behind=lag is None or lag > 0)
+            if place in records:
+                partition.clock.pace.hear(wall)
             take_in(batch, records.get(place, ()), self._engine, self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)
-            caught_up = not batch.behind and place not in assignment.source.health.uncertain
-            partition.clock.wait(caught_up, now, wall + self._settings.max_skew)
+            partition.caught_up = not batch.behind and place not in assignment.source.health.uncertain
+            partition.polled_at = wall
+            partition.clock.wait(partition.caught_up, now, wall + self._settings.max_skew)
             due = partition.ticks_due or partition.checks_due
             self._busy |= due
-            has_work = place in records or due or partition.review.sections
+            has_work = place in records or due or partition.review.sections or partition.review.cursor
             if has_work or now - partition.saved_at >= SAVE_EVERY:
                 partition.saved_at = now
                 self.metrics.lag.labels(partition.number).set(max(lag or 0, 0))
@@ -204,7 +235,9 @@ class Worker(Loop):
         behind = any(batch.behind and batch.events for batch in batches) and not self._settings.every_tick
         self._store.find_due(batches, 1 + (TICKS_WHEN_BEHIND if behind else TICKS) // len(batches))
         self._engine.choose(batches)
-        self._store.load(batches, self._settings, self._engine.codec)
+        walked, walks = WALKED_WHEN_BEHIND if behind else WALKED, sum(batch.walks for batch in batches)
+        self._busy |= walks > 0
+        self._store.load(batches, self._settings, self._engine.codec, 1 + walked // max(walks, 1))
 
     def _save(self, partition: HeldPartition) -> None:
         self._store.commit([HeldBatch(partition)], self._settings, self._engine.codec)
@@ -222,10 +255,17 @@ class Worker(Loop):
 
     def _recover(self, fault: Fault) -> None:
         self._busy = False
+        if not isinstance(fault, Unavailable):
+            self._unwritten = None
         if isinstance(fault, Fenced):
             self._leave()  # only the group can say whose the partition is
         elif self._assignment:
             self._assignment.suspend()
+
+    def _report(self, unready: str | None) -> None:
+        super()._report(unready)
+        if unready:
+            self._site.show(NOT_READY)
 
     def _close(self) -> None:
         if self.stopping.is_set():  # after an error, the offsets in memory are not to be trusted

@@ -7,6 +7,7 @@ from forecaster.learning.online import learner as module
 from forecaster.learning.online.learner import ADOPTED, REFUSED, WAITING, Learner
 from forecaster.learning.online.sample import Sample, held_out
 from forecaster.learning.online.timeline import learn_along
+from forecaster.model.asked import at_ages
 from forecaster.model.fixed import FixedModel
 from forecaster.model.messages import Layout
 from forecaster.model.predict import predict
@@ -19,7 +20,7 @@ FAR = {"mass": 40, "shape": 8, "xi": 0.2, "pace": 0.2}  # from the built-in mode
 def predictions(model, events, age=0.0, horizon=HOUR):
     """The corpus, and each thread's message by a learner that goes through the events."""
     corpus = gather(events)
-    messages = predict(learn_along(corpus, model, DAY), corpus, Layout([horizon], [0.95]), [age])
+    messages = predict(learn_along(corpus, model, DAY), at_ages(corpus, [age]), Layout([horizon], [0.95]))
     return corpus, list(map(json.loads, messages))
 
 

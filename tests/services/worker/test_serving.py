@@ -7,6 +7,7 @@ import pytest
 from kafka import TopicPartition
 
 from forecaster.events import Event, encode
+from forecaster.model.asked import at_ages
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always, predict
@@ -41,7 +42,7 @@ def test_streamed_forecasts_equal_predicts_for_events_and_ticks(rig, tmp_path, k
     layout = Layout([3600.0, 21600.0, 86400.0], [0.5, 0.8, 0.95])
     for message in rig.forecasts():
         corpus = gather(event for event in events if event.thread_id == message["thread_id"])
-        [offline] = predict(always(model), corpus, layout, [message["age"]])
+        [offline] = predict(always(model), at_ages(corpus, [message["age"]]), layout)
         assert comparable(json.loads(offline)) == comparable(message)
 
 

@@ -5,12 +5,11 @@ from collections import defaultdict
 
 import pytest
 
+from forecaster.engine.asking.ranking import MOST_CANDIDATES, RANKED_IN_SECTION
 from forecaster.events import Event
 from forecaster.events.event import CLOSES
 from forecaster.model.simulate import simulate
-from forecaster.redis.commit import RANKED_IN_SECTION
 from forecaster.redis.held import CONTENDERS
-from forecaster.web.ranking import MOST_CANDIDATES
 from tests.rig import T0, thread, until
 
 HOUR, DAY = 3600, 86400

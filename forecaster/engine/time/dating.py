@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from itertools import islice
 
-from forecaster.engine.clock import WITNESSES
+from forecaster.engine.time.clock import WITNESSES
 from forecaster.events import Event, Rejected
 from forecaster.events.event import DELETES
 from forecaster.events.times import RECENT_FROM, UNSET_BELOW

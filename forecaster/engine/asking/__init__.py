@@ -1,0 +1,1 @@
+"""Answers to questions about stored threads, whichever store holds them."""

@@ -1,0 +1,29 @@
+"""What a store has to offer for questions to be answered from it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from forecaster.engine.time.pulse import Pulse
+
+
+class Ranked(NamedTuple):
+    partition: int
+    thread_id: str
+    score: float
+
+
+class Reader(Protocol):
+    def pulses(self) -> list[Pulse]:
+        """By partition."""
+
+    def count_live(self) -> int: ...
+
+    def ranked(self, ranking: str, section: str | None, count: int) -> list[Ranked]:
+        """The first threads of a ranking, by the scores that they last had."""
+
+    def by_timer(self, count: int, at_most: float = math.inf) -> list[Ranked]:
+        """Live threads, with their timers for scores, from the latest that is not after `at_most`."""
+
+    def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
+        """The stored thread at each partition and id, if a post or a comment of it has come."""

@@ -1,0 +1,1 @@
+"""The engine with its threads in memory, which `forecaster.Stream` presents."""

@@ -1,0 +1,130 @@
+"""Taking events through the engine, with a store in memory and the learner in step with them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from forecaster.engine.asking.fresh import Fresh, Stored, forecast_stored
+from forecaster.engine.asking.ranking import Question, Search
+from forecaster.engine.batch import Batch
+from forecaster.engine.engine import Engine
+from forecaster.engine.memory.store import MemoryStore
+from forecaster.engine.time.present import Present
+from forecaster.events.event import COUNTS, Event
+from forecaster.learning.online.learner import Learner, Progress
+from forecaster.learning.online.sample import corpus_of, longest_whole_age
+from forecaster.model.base import Model
+from forecaster.model.messages import Layout
+
+EVENTS = 4000  # in one batch, at most
+ROWS = 1000  # threads that a question forecasts at once
+
+
+@dataclass
+class Position:
+    """How far a host has come."""
+
+    features: list[str]  # that it learns from
+    offset: int = 0  # of the next record
+    wall: float = -math.inf  # the latest present that it has been told of
+    first_time: float = math.inf  # the first that its clock believed
+    new_threads: int = 0  # since the learner last looked
+
+
+class MemoryHost:
+    def __init__(
+        self, store: MemoryStore, model: Model, progress: Progress | None = None, position: Position | None = None
+    ) -> None:
+        settings = store.settings
+        self.position = position or Position(list(settings.features or model.features))
+        self.store, self.engine = store, Engine(settings, model)
+        self.engine.use(model, self.position.features)
+        self.learner = Learner(model, longest_whole_age(settings.retire_after, settings.keep_retired), progress)
+
+    def feed(self, records: Sequence[Sequence[Event]], wall: float = math.inf) -> Iterator[Batch]:
+        """Gives each batch once it is committed. As on a backlog, a thread gets only the latest tick that is due.
+
+        The learner is asked after each record, so the models are the same however the records are split among calls.
+        """
+        position, clock = self.position, self.store.partition.clock
+        position.wall = max(position.wall, wall) if wall < math.inf else position.wall
+        batch, new_ids = Batch(self.store.partition, behind=True), set[str]()
+        for events in records:
+            for event in events:
+                self.engine.admit(batch, position.offset, event, wall, wall, lambda: chain.from_iterable(records))
+            position.offset += 1
+            looks = self.store.settings.learns and self._wants_to_look(events, new_ids, clock.believed)
+            if looks or len(batch.events) >= EVENTS:
+                yield from self._work_through(batch)
+                batch, new_ids = Batch(self.store.partition, behind=True), set()
+            if looks:
+                self._look(clock.believed)
+        yield from self._work_through(batch)
+
+    def advance(self, now: float) -> Iterator[Batch]:
+        """All events up to `now` have come. Gives the batches of all ticks that are due by then."""
+        self.position.wall = max(self.position.wall, now)
+        self.store.partition.clock.reach(now)
+        return self._work_through(Batch(self.store.partition))
+
+    def forecast(self, thread_id: str, layout: Layout) -> bytes | None:
+        [state] = self.store.peek([(0, thread_id)])
+        if state is None:
+            return None
+        stored = Stored(thread_id, state, self._present().moment)
+        model_id, _, headings, numbers = forecast_stored(
+            self.engine.model, [stored], layout.horizons, layout.probabilities
+        )
+        return layout.render(model_id, headings, *numbers)[0]
+
+    def top(self, question: Question) -> list[dict[str, Any]]:
+        """It may forecast all live threads, so any ranking can be asked for, and there is always an answer."""
+        search = Search(question, self.store, self._present(), self._forecast_stored, self.store.settings)
+        return search.find(self.engine.plan, most=self.store.count_live() + 1)
+
+    def _present(self) -> Present:
+        return Present(self.store.pulses(), guess_stalls=False)
+
+    def _forecast_stored(
+        self, stored: Sequence[Stored], horizons: Sequence[float], probabilities: Sequence[float]
+    ) -> Iterator[Fresh]:
+        for first in range(0, len(stored), ROWS):
+            yield forecast_stored(self.engine.model, stored[first : first + ROWS], horizons, probabilities)
+
+    def _work_through(self, batch: Batch) -> Iterator[Batch]:
+        """The batch, and then batches of ticks until none is due."""
+        engine, store = self.engine, self.store
+        while True:
+            store.find_due(batch)
+            engine.choose([batch])
+            store.load(batch, engine.codec)
+            list(engine.update([batch], self.position.wall).forecasts())
+            engine.settle([batch])
+            store.commit(batch, engine.codec)
+            engine.conclude([batch])
+            yield batch
+            if store.timers.lowest() > store.partition.clock.now:
+                return
+            batch = Batch(store.partition, behind=batch.behind)
+
+    def _wants_to_look(self, events: Sequence[Event], new_ids: set[str], now: float) -> bool:
+        """`new_ids` are the threads of this batch that the store does not have yet."""
+        position = self.position
+        for event in events:
+            if event.role == COUNTS and event.thread_id not in self.store.states and event.thread_id not in new_ids:
+                new_ids.add(event.thread_id)
+                position.new_threads += 1
+        if now == -math.inf:
+            return False
+        position.first_time = min(position.first_time, now)
+        return self.learner.wants_to_look(position.new_threads, now, position.first_time)
+
+    def _look(self, now: float) -> None:
+        before, self.position.new_threads = self.learner.model, 0
+        sample = corpus_of(((name, thread, now) for name, thread in self.store.sampled()), self.position.features, now)
+        if len(sample):
+            self.learner.look(sample)
+        if self.learner.model is not before:
+            self.engine.use(self.learner.model, self.position.features)

@@ -1,0 +1,136 @@
+"""One partition's threads in a dict, and their timers in a heap. It keeps what `redis/scripts/commit.lua` does.
+
+Threads are held in their stored form. That is small, gives the very numbers that a worker gets, and leaves the store as
+it was until a batch is committed.
+"""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.engine.asking.reader import Ranked
+from forecaster.engine.batch import Batch, Partition
+from forecaster.engine.settings import Settings
+from forecaster.engine.stored.codec import Codec, has_begun, read_state
+from forecaster.engine.time.pulse import Pulse
+from forecaster.learning.online.sample import Sample, is_same_thread
+from forecaster.threads.duplicates import Buckets
+from forecaster.threads.thread import Thread
+
+
+@dataclass
+class MemoryStore:
+    """It is also a `Reader`. It gives no bars, so under --min-change every thread gets each tick that is news."""
+
+    settings: Settings
+    partition: Partition = field(default_factory=Partition)
+    states: dict[str, bytes] = field(default_factory=dict)
+    buckets: dict[str, Buckets] = field(default_factory=dict)  # of the long threads
+    timers: KeyedHeap = field(default_factory=KeyedHeap)  # of the live threads
+    expiry: KeyedHeap = field(default_factory=KeyedHeap)  # of all others, in event time
+    scores: dict[str, list[float]] = field(default_factory=dict)  # of the live threads, in each ranking
+    sections: dict[str, str] = field(default_factory=dict)  # of those that are ranked in one
+    sample: Sample = field(default_factory=Sample)
+    copies: dict[str, bytes] = field(default_factory=dict)  # of the sample's threads that have retired
+
+    def __post_init__(self) -> None:
+        self._section_sizes = Counter(self.sections.values())
+
+    def find_due(self, batch: Batch) -> None:
+        batch.due = self.timers.take(up_to=self.partition.clock.now)
+        for thread_id, timer in batch.due:  # they stay until the commit
+            self.timers.set(thread_id, timer)
+
+    def load(self, batch: Batch, codec: Codec) -> None:
+        """A walk takes all live threads at once."""
+        timers = self.timers.scores
+        if batch.walks:
+            batch.walked = dict(timers)
+        batch.threads = {name: codec.unpack(self.states.get(name)) for name in batch.thread_ids()}
+        if self.settings.every_tick:
+            batch.timers = {name: timers[name] for name in batch.threads if name in timers}
+        for name, numbers in batch.wanted_buckets().items():
+            batch.threads[name].buckets = {number: self.buckets[name].get(number, b"") for number in numbers}
+
+    def commit(self, batch: Batch, codec: Codec) -> None:
+        threads, now, expiring = batch.threads, self.partition.clock.now, batch.expiring()
+        self.states |= {name: codec.pack(threads[name]) for name in batch.live_to_write() + expiring}
+        for name in batch.changed:
+            self.expiry.discard(name)
+            if threads[name].bucketed:
+                self.buckets.setdefault(name, {}).update(threads[name].buckets)
+        for name, timer in batch.next_ticks.items():
+            if timer < math.inf:
+                self.timers.set(name, timer)
+        self._rank(batch)
+        if self.settings.learns:
+            self._keep_sample(batch)
+        for name in expiring:
+            self._unrank(name)
+            # Before the clock has a time, the thread's own stands in for it.
+            since = now if now > -math.inf else max(threads[name].closed_at, threads[name].last_comment)
+            self.expiry.set(name, since + self.settings.keep_retired)
+        for name, _ in self.expiry.take(up_to=now):
+            del self.states[name]
+            self.buckets.pop(name, None)
+
+    def sampled(self) -> Iterator[tuple[str, Thread]]:
+        """The sample's threads, the newest first."""
+        for name, time in sorted(self.sample.times.items(), key=lambda entry: entry[::-1], reverse=True):
+            threads = (read_state(packed) for packed in (self.states.get(name), self.copies.get(name)) if packed)
+            if thread := next((one for one in threads if is_same_thread(one, time)), None):
+                yield name, thread
+
+    def pulses(self) -> list[Pulse]:
+        """With no wall clock, a quiet site's last few events have moved nothing yet. A reader may heed the last."""
+        pulse = self.partition.pulse()
+        pulse.now = pulse.own = self.partition.clock.likely(within=self.settings.max_future)
+        return [pulse]
+
+    def count_live(self) -> int:
+        return len(self.timers.scores)
+
+    def ranked(self, ranking: str, section: str | None, count: int) -> list[Ranked]:
+        column = self.settings.rankings.index(ranking)
+        names = self.scores if section is None else (name for name, own in self.sections.items() if own == section)
+        return _highest([(self.scores[name][column], name) for name in names], count)
+
+    def by_timer(self, count: int, at_most: float = math.inf) -> list[Ranked]:
+        return _highest([(timer, name) for name, timer in self.timers.scores.items() if timer <= at_most], count)
+
+    def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
+        states = (self.states.get(name) for _, name in places)
+        return [state if state and has_begun(state) else None for state in states]
+
+    def _rank(self, batch: Batch) -> None:
+        self.scores |= batch.scores
+        for section, names in batch.sections.items():
+            joining = [name for name in names if name not in self.sections]
+            self.sections |= dict.fromkeys(joining, section)
+            self._section_sizes[section] += len(joining)
+
+    def _unrank(self, name: str) -> None:
+        self.timers.discard(name)
+        self.scores.pop(name, None)
+        if section := self.sections.pop(name, None):
+            self._section_sizes[section] -= 1
+            if not self._section_sizes[section]:
+                del self._section_sizes[section]
+                self.partition.sections.discard(section)
+
+    def _keep_sample(self, batch: Batch) -> None:
+        leaving = list(batch.deleted)  # a copy can outlive its thread's state, and holds the title
+        for name in batch.new_threads:
+            leaving += self.sample.add(name, batch.threads[name].appeared, self.partition.clock.now)
+        for name in leaving:
+            self.copies.pop(name, None)
+        for name in batch.retired():
+            if name in self.sample.times and is_same_thread(batch.threads[name], self.sample.times[name]):
+                self.copies[name] = self.states[name]
+
+
+def _highest(scored: list[tuple[float, str]], count: int) -> list[Ranked]:
+    return [Ranked(0, name, score) for score, name in heapq.nlargest(count, scored)]
