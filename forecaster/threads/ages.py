@@ -57,8 +57,9 @@ def earliest(record: bytes) -> float:
 def comments_of(record: bytes, start: float) -> Floats:
     """(groups, 3) of thread age, kind and count, by ascending age."""
     groups = _unpack(record)
+    groups = groups[np.argsort(groups[:, 0], kind="stable")]  # by time, since all before the start have one age
     groups[:, 0] = np.maximum(groups[:, 0] - start, 0)
-    return groups[np.argsort(groups[:, 0], kind="stable")]
+    return groups
 
 
 def far_behind(record: bytes, time: float) -> tuple[bool, float]:

@@ -5,6 +5,7 @@ that a count implies belong, and that the newest few comments are misdated.
 """
 
 import json
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -71,7 +72,13 @@ def test_shuffled_events_end_in_the_forecast_of_the_file(model, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_shuffled_events_with_authors_and_counts_end_in_the_same_count_start_and_state(model, seed):
-    found = in_the_end(model, messy_site(seed, 300, shuffled=True, **EVERYTHING))
+    events = messy_site(seed, 300, shuffled=True, **EVERYTHING)
+    # A comment with no count, in the very second of one that has a count, may or may not be among those it implies.
+    counted = {(event.thread_id, event.ts) for event in events if event.thread_count}
+    is_clear = [
+        event.thread_count or event.event_id in (None, event.thread_id) or event[:2] not in counted for event in events
+    ]
+    found = in_the_end(model, list(compress(events, is_clear)))
     assert sum(state.implied > 0 for *_, state in found) > 20 < sum(state.repeats > 0 for *_, state in found)
     assert [(one, other) for one, other, _ in found if facts(one) != facts(other)] == []
 
@@ -84,8 +91,10 @@ def test_events_in_order_give_at_every_event_and_tick_what_the_file_gives_for_th
     # Of several events in one instant, a file shows only the last.
     last = list({(one["thread_id"], one["as_of"]): one for one in published}.values())
     filed = from_file(model, events, [one["thread_id"] for one in last], [one["as_of"] for one in last])
-    assert len(last) > 1500
-    assert differing(last, filed) == []
+    # A later comment of the same instant can put the post a few seconds ahead, and a time before the post has no row.
+    answered = [one["horizons"] is not None for one in filed]
+    assert sum(answered) > max(1500, len(last) - 3)
+    assert differing(compress(last, answered), compress(filed, answered)) == []
 
 
 def test_worker_publishes_what_a_stream_does(make_rig):
