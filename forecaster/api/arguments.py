@@ -110,8 +110,8 @@ def date_or_time(name: str, value: Any, date_order: str | None) -> float:
 
 def native(value: Any) -> Any:
     """As Python's own type, and None for each way in which NumPy and pandas say that a value is missing."""
-    if type(value) in (str, int):  # as most values are
-        return value
+    if type(value) in (str, int, float):  # as most values are
+        return value if value == value else None
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]")
     if isinstance(value, np.generic):

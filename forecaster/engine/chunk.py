@@ -46,7 +46,8 @@ class Chunk:
         rows = self._with_news(numbers.mean) if self._settings.min_change else list(range(len(headings)))
         if not rows:
             return []
-        values = layout.render(self._model.id, [headings[row] for row in rows], *(part[rows] for part in numbers))
+        shown = numbers if len(rows) == len(headings) else [part[rows] for part in numbers]
+        values = layout.render(self._model.id, [headings[row] for row in rows], *shown)
         forecasts = {row: Output(headings[row].thread_id, value) for row, value in zip(rows, values, strict=True)}
         for row, message in forecasts.items():
             batch = self.rows[row][0]
@@ -100,5 +101,6 @@ class Chunk:
 def scores_of(numbers: Forecasts, probabilities: Sequence[float], settings: Settings) -> list[list[float]]:
     """For each thread, its score in each of the rankings. `probabilities` are those of the forecasts' quantiles."""
     ranked = [probabilities.index(quantile) for quantile in settings.rank_quantiles]
-    scores = np.dstack([numbers.mean, numbers.quantiles[:, :, ranked]]).reshape(len(numbers.mean), -1)
-    return scores.tolist()  # type: ignore[no-any-return]
+    scores = np.concatenate([numbers.mean[:, :, None], numbers.quantiles.take(np.array(ranked, int), axis=2)], axis=2)
+    by_thread: list[list[float]] = scores.reshape(len(scores), -1).tolist()
+    return by_thread

@@ -80,10 +80,10 @@ class Engine:
         """Count the events, and begin the forecasts. `wall` is what the age of an alert is measured against."""
         return Update(batches, self.settings, self.model, self._policy, wall, TITLE in self.features)
 
-    def settle(self, batches: Sequence[Batch]) -> None:
+    def settle(self, batches: Sequence[Batch], fewest_contenders: int = 0) -> None:
         """Decide how long the threads sleep. It is a step of its own so that no message waits for it."""
         if self.settings.min_change:
-            self._policy.put_to_sleep(batches, self.model)
+            self._policy.put_to_sleep(batches, self.model, fewest_contenders)
         for batch in batches:
             review.conclude(batch, self.settings)
 

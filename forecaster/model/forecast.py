@@ -23,8 +23,8 @@ class Forecasts(NamedTuple):
 
     def without_growth(self, headings: Sequence[Heading]) -> "Forecasts":
         """For the threads that are closed, in place."""
-        closed = [row for row, heading in enumerate(headings) if heading.closed]
-        self.mean[closed], self.p_no_new[closed], self.quantiles[closed] = 0, 1, 0
+        if closed := [row for row, heading in enumerate(headings) if heading.closed]:
+            self.mean[closed], self.p_no_new[closed], self.quantiles[closed] = 0, 1, 0
         return self
 
 
@@ -34,12 +34,12 @@ class Pending:
     def __init__(self, model: Model, moments: Moments, horizons: Sequence[float], probabilities: Sequence[float]):
         futures, levels = model.futures(moments, horizons), np.array(probabilities)
         means, zeros, searches = zip(*(inverter.outline(mixture, levels) for inverter, mixture in futures), strict=True)
-        self._mean, self._p_no_new = np.column_stack(means), np.column_stack(zeros)
+        self._mean, self._p_no_new = np.array(means).T, np.array(zeros).T
         large = levels.size and len(self._mean) >= WORTH_THREADS
         self._searches = [_POOL.submit(search).result if large else search for search in searches]
 
     def result(self) -> Forecasts:
-        quantiles = np.stack([search() for search in self._searches], axis=1)
+        quantiles = np.array([search() for search in self._searches]).swapaxes(0, 1)
         return Forecasts(self._mean.round(9), self._p_no_new.round(9), quantiles)  # more digits would be noise
 
 

@@ -63,13 +63,12 @@ class Layout:
             b"\n".join([b"post" if known else b"inferred" for known in posted]),
             b"\n".join([model.encode()] * len(ids)),
         ]
+        means = (mean.T + seen).round(9)
+        totals = quantiles.transpose(1, 2, 0).take(self._shown, axis=1) + seen
+        counts = np.where(totals < math.inf, totals, -1).astype(np.int64)
         for index in range(len(self.horizons)):
-            totals = quantiles[:, index, self._shown].T + seen
-            columns += [
-                _numerals((mean[:, index] + seen).round(9)),
-                _counts(totals),
-                _numerals(p_no_new[:, index]),
-            ]
+            with_nulls = _numerals(counts[index]).replace(b"-1", b"null")
+            columns += [_numerals(means[index]), with_nulls, _numerals(p_no_new[:, index])]
         columns.append(b"\n".join([b',"closed":true' if flag else b"" for flag in closed]))
         streamed = zip(sequences, retired, strict=True)
         columns.append(b"\n".join([b"" if at is None else _STREAMED[ended] % at for at, ended in streamed]))
@@ -80,11 +79,6 @@ class Layout:
 def _ends_of(level: float) -> tuple[float, float]:
     """The probabilities at the ends of a central interval."""
     return round((1 - level) / 2, 12), round((1 + level) / 2, 12)
-
-
-def _counts(values: _Array) -> bytes:
-    """Whole numbers, one a line, with null for infinity."""
-    return _numerals(np.where(values < math.inf, values, -1).astype(np.int64)).replace(b"-1", b"null")
 
 
 def _numerals(values: NDArray[Any]) -> bytes:

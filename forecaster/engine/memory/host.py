@@ -19,6 +19,7 @@ from forecaster.model.base import Model
 from forecaster.model.messages import Layout
 
 EVENTS = 4000  # in one batch, at most
+FEWEST_CONTENDERS = 8  # waking a thread costs no round trip here, so for fewer it does not pay to look ahead
 ROWS = 1000  # threads that a question forecasts at once
 
 
@@ -101,7 +102,7 @@ class MemoryHost:
             engine.choose([batch])
             store.load(batch, engine.codec)
             list(engine.update([batch], self.position.wall).forecasts())
-            engine.settle([batch])
+            engine.settle([batch], FEWEST_CONTENDERS)
             store.commit(batch, engine.codec)
             engine.conclude([batch])
             yield batch

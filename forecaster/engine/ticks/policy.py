@@ -87,8 +87,11 @@ class TickPolicy:
                 yield thread_id, max(self._tick_of(thread, timer), schedule.time_of(thread.newest, latest))
         yield from self._early_ticks(batch)
 
-    def put_to_sleep(self, batches: Sequence[Batch], model: Model) -> None:
-        """Under --min-change, move the timer of each thread that the batches have forecast."""
+    def put_to_sleep(self, batches: Sequence[Batch], model: Model, fewest: int) -> None:
+        """Under --min-change, move the timer of each thread that the batches have forecast.
+
+        Looking ahead for contenders takes a call of the model. If there are under `fewest`, they wake at the next tick.
+        """
         schedule, contenders = self._schedule, []
         for batch in batches:
             skips_to = batch.partition.clock.now if batch.skips_ticks(self._settings) else -math.inf
@@ -110,7 +113,9 @@ class TickPolicy:
         for start in range(0, len(contenders), ROWS):
             some = contenders[start : start + ROWS]
             threads = [(batch.threads[thread_id], first) for batch, thread_id, first in some]
-            numbers = first_news(threads, schedule, self._settings, model)
+            numbers = [first for _, first in threads]
+            if len(contenders) >= fewest:
+                numbers = first_news(threads, schedule, self._settings, model)
             for (batch, thread_id, _), number in zip(some, numbers, strict=True):
                 self._set_timer(batch, thread_id, CONTENDING, number)
 

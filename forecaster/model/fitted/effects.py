@@ -103,8 +103,11 @@ class Effects:
         post = np.zeros((len(values), 2))
         for feature, column in zip(self.features, values.T, strict=True):
             post += feature.effect(column, titles)
-        return as_shifts(np.tile(self.level, (len(post), 1)), post)
+        return as_shifts(self.level, post)
 
 
 def as_shifts(site: Floats, post: Floats) -> Floats:
-    return np.hstack([site, post]).clip(-LARGEST_SHIFT, LARGEST_SHIFT)
+    """`site` is one row for all posts, or a row for each."""
+    shifts = np.empty((len(post), SHIFTS))
+    shifts[:, :POST_LATE], shifts[:, POST_LATE:] = site, post
+    return np.maximum(np.minimum(shifts, LARGEST_SHIFT), -LARGEST_SHIFT)  # for one row, `clip` is several times slower
