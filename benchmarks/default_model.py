@@ -123,7 +123,7 @@ def first_guess(inputs):
     outputs[:, ODDS], outputs[:, SHAPE] = [0, 1, 1, -1], 0.5
     outputs[:, SCALES:] = np.array([-0.8, -0.25, 0.15, 0.7])[:, None]
     bias = np.append(outputs, FIRST_BRANCHING_SHIFT)[None]
-    return Network(*np.zeros((2, inputs)), np.full(inputs, np.inf), np.zeros((inputs + 1, 0)), bias)
+    return Network(np.arange(inputs), *np.zeros((2, inputs)), np.full(inputs, np.inf), np.zeros((inputs + 1, 0)), bias)
 
 
 def shared_inputs():

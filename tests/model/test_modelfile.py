@@ -7,7 +7,7 @@ import pytest
 from forecaster.common.errors import InputError
 from forecaster.model.base import Moments
 from forecaster.model.forecast import forecast
-from forecaster.model.modelfile import DEFAULT, load_model, model_text, parse_model, save_model
+from forecaster.model.modelfile import load_model, model_text, parse_model, save_model
 
 
 def test_saved_model_opens_as_the_same_model(model, tmp_path):
@@ -19,18 +19,25 @@ def test_saved_model_opens_as_the_same_model(model, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda content: content.update(version=4), "version 4"),
+        (lambda content: content.update(version=5), "version 5"),
         (lambda content: content.pop("classes"), "classes.share is missing"),
         (lambda content: content["classes"]["kernels"].pop(), "classes.kernels must be"),
         (lambda content: content["classes"]["edges"].reverse(), "classes.edges must be ascending"),
         (lambda content: content["classes"]["mass"].__setitem__(0, -1), "classes.mass must be positive"),
         (lambda content: content["networks"][0]["hidden"].pop(), r"networks\[0\].hidden must be"),
         (lambda content: content["networks"][0].update(trusted=[[999, 1]]), "names an input past"),
+        (lambda content: content["networks"][0].pop("inputs"), r"networks\[0\].inputs is missing"),
+        (lambda content: content["networks"][0]["inputs"].pop(), r"networks\[0\].low must be"),
+        (lambda content: content["networks"][0]["inputs"].append("size"), "inputs must be names, with none repeated"),
+        (lambda content: content["networks"][0]["inputs"].append([]), "inputs must be names"),
+        (lambda content: content["networks"][0]["inputs"].append("made_up"), "input 'made_up', .* upgrade forecaster"),
+        (lambda content: content["networks"][0]["inputs"].append("class_weight_5"), "input 'class_weight_5'"),
+        (lambda content: content.update(version=3) or content["networks"][0].update(low=[0] * 70), "low must be"),
         (lambda content: content["effects"].update(features=[{"keys": [1]}]), r"features\[0\].kind is missing"),
     ],
 )
-def test_damaged_model_is_refused_by_field(tmp_path, damage, cause):
-    content = json.loads(DEFAULT.read_text())
+def test_damaged_model_is_refused_by_field(model, tmp_path, damage, cause):
+    content = json.loads(model_text(model))
     damage(content)
     (tmp_path / "model.json").write_text(json.dumps(content))
     with pytest.raises(InputError, match=cause):

@@ -73,7 +73,8 @@ def train_network(
         discounts.append(discount)
     layers = _rounded(np.hstack(hidden)), _rounded(np.vstack([*output, np.mean(bias, axis=0)]))
     # An input that is left out is held at zero, which the forecast then skips.
-    return Network(low * (scale > 0), high * (scale > 0), trusted, *layers, round(float(np.mean(discounts)), DIGITS))
+    low, high = low * (scale > 0), high * (scale > 0)
+    return Network(np.arange(len(used)), low, high, trusted, *layers, round(float(np.mean(discounts)), DIGITS))
 
 
 def _ranges(inputs: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:

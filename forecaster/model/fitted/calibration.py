@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecaster.common.compiled import Floats, compiled, subroutine
+from forecaster.common.compiled import Floats, Ints, compiled, subroutine
 from forecaster.model.fitted.classes import MOST_BRANCHING
-from forecaster.model.fitted.network_inputs import BRANCHING, SPREAD
+from forecaster.model.fitted.network_inputs import BRANCHING, SPREAD, input_names
 
 SCENARIOS, CELLS = 4, 9  # the last cell is all lags past the oldest age seen in training
 # The network's outputs: per scenario a log weight, a log Gamma shape, then a log scale for each cell.
@@ -33,6 +33,9 @@ LEAST_SHAPE, MOST_SHAPE = 0.05, 400.0  # so no thread, however large, has its pa
 
 
 class Network(NamedTuple):
+    """It keeps its inputs in the order that it was trained with, so not even its rounding depends on today's."""
+
+    columns: Ints  # where `network_inputs` has each of its inputs
     low: Floats  # inputs are held within the range seen in training
     high: Floats
     trusted: Floats  # past these, which few threads reached, the network's say fades by e for each unit of input
@@ -40,14 +43,20 @@ class Network(NamedTuple):
     output: Floats  # (units + 1, OUTPUTS); likewise
     discount: float = 0.0  # the share of the earlier networks' outputs that this one takes back
 
+    def names(self, classes: int) -> list[str]:
+        """Of its inputs, in a model of so many classes."""
+        known = input_names(classes)
+        return [known[column] for column in self.columns]
+
 
 def outputs_of(networks: Sequence[Network], inputs: Floats) -> Floats:
     outputs = np.zeros((len(inputs), OUTPUTS))
     for network in networks:
-        say = say_of(network.trusted, inputs)
+        own_inputs = inputs.take(network.columns, axis=1)
+        say = say_of(network.trusted, own_inputs)
         if network.discount:
             outputs *= 1 - network.discount * say[:, None]
-        _add_outputs(network, inputs, say, outputs)
+        _add_outputs(network, own_inputs, say, outputs)
     return outputs
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from forecaster.common.compiled import Floats, compiled, subroutine
 from forecaster.model.fitted.arrivals import expected_after, lasting_pace, pool, recent
 from forecaster.model.fitted.classes import RATES
-from forecaster.model.fitted.effects import POST_LATE, SHIFTS, SITE_LATE, SITE_VOLATILITY
+from forecaster.model.fitted.effects import POST_EARLY, POST_LATE, SHIFTS, SITE_EARLY, SITE_LATE, SITE_VOLATILITY
 from forecaster.model.fitted.posterior import (
     COUNT,
     DIRECTS,
@@ -31,22 +31,47 @@ from forecaster.model.fitted.rhythm import DAY, elapsed
 RELATIVE_SPANS = (1 / 30, 1 / 10, 1 / 3, 1.0)  # of the thread's age
 PACE_SPANS = (1 / 30, 1 / 8, 1 / 2)  # likewise
 PROBES = (1, 3, 5, 7)  # cell edges
+SHIFT_NAMES = {
+    SITE_LATE: "site_late",
+    SITE_EARLY: "site_early",
+    SITE_VOLATILITY: "site_volatility",
+    POST_LATE: "post_late",
+    POST_EARLY: "post_early",
+}
 
-# The columns. Model files store weights by position, so the order is part of their format.
-BRANCHING, SPREAD, ERA, WALL_AGE = range(4)
-DAY_COS, DAY_SIN, HALF_DAY_COS, HALF_DAY_SIN, WEEK_COS, WEEK_SIN = range(4, 10)
-AGE, SIZE, SMALLNESS, FIRST_AGE, DIRECT_SHARE, REPLY_SHARE, BACKGROUND_SHARE = range(10, 17)
-EXPECTED = 17  # one for each of PROBES: the arrivals expected by then
-RECENT = EXPECTED + len(PROBES)  # one for each rate: the decayed sum of comments
-RELATIVE = RECENT + RATES  # two for each of RELATIVE_SPANS: the decayed sum, and the direct replies' share of it
-VERSION_1 = RELATIVE + 2 * len(RELATIVE_SPANS)  # its files have no columns between this and the class weights
-INFERRED, SILENCE, LASTING, TO_COME, SURPRISE = range(VERSION_1, VERSION_1 + 5)
-PAST_YOUNGEST, PAST_TYPICAL, PAST_OLDEST, FIRST_SHARE, LAST_SHARE = range(SURPRISE + 1, SURPRISE + 6)
-IGNORANCE, REACH, ACTIVITY_NOW, ACTIVITY_NEXT, ACTIVITY_PAST = range(LAST_SHARE + 1, LAST_SHARE + 6)
-PACE = ACTIVITY_PAST + 1  # two for each of PACE_SPANS: the recent comments, and their ratio to those expected next
-SHIFTED = PACE + 2 * len(PACE_SPANS)  # one for each of SHIFTS
+_NAMES: list[str] = []
+
+
+def _columns(*names: str) -> range:
+    """The next free columns, which get these names."""
+    _NAMES.extend(names)
+    return range(len(_NAMES) - len(names), len(_NAMES))
+
+
+# Model files know an input by its name, so a column may be added or moved, but a name must stay and keep its meaning.
+BRANCHING, SPREAD, ERA, WALL_AGE = _columns("branching", "spread", "era", "wall_age")
+DAY_COS, DAY_SIN, HALF_DAY_COS, HALF_DAY_SIN = _columns("day_cos", "day_sin", "half_day_cos", "half_day_sin")
+WEEK_COS, WEEK_SIN = _columns("week_cos", "week_sin")
+AGE, SIZE, SMALLNESS, FIRST_AGE = _columns("age", "size", "smallness", "first_age")
+DIRECT_SHARE, REPLY_SHARE, BACKGROUND_SHARE = _columns("direct_share", "reply_share", "background_share")
+EXPECTED = _columns(*(f"expected_{probe}" for probe in PROBES)).start  # the arrivals expected by then
+RECENT = _columns(*(f"recent_{rate}" for rate in range(RATES))).start  # the decayed sum of comments
+# Two for each span: the decayed sum, and the direct replies' share of it.
+RELATIVE = _columns(*(f"relative{part}_{span:.3g}" for span in RELATIVE_SPANS for part in ("", "_direct"))).start
+INFERRED, SILENCE, LASTING, TO_COME, SURPRISE = _columns("inferred", "silence", "lasting", "to_come", "surprise")
+PAST_YOUNGEST, PAST_TYPICAL, PAST_OLDEST = _columns("past_youngest", "past_typical", "past_oldest")
+FIRST_SHARE, LAST_SHARE, IGNORANCE, REACH = _columns("first_share", "last_share", "ignorance", "reach")
+ACTIVITY_NOW, ACTIVITY_NEXT, ACTIVITY_PAST = _columns("activity_now", "activity_next", "activity_past")
+# Two for each span: the recent comments, and their ratio to those expected next.
+PACE = _columns(*(f"pace{part}_{span:.3g}" for span in PACE_SPANS for part in ("", "_ratio"))).start
+SHIFTED = _columns(*(SHIFT_NAMES[shift] for shift in range(SHIFTS))).start
 VOLATILITY = SHIFTED + SITE_VOLATILITY
-CLASS_WEIGHTS = SHIFTED + SHIFTS  # one for each class
+CLASS_WEIGHTS = len(_NAMES)  # one for each class; they come last, as their number depends on the model
+
+
+def input_names(classes: int) -> list[str]:
+    """Of each column, in a model of so many classes."""
+    return [*_NAMES, *(f"class_weight_{k}" for k in range(classes))]
 
 
 class Traits(NamedTuple):

@@ -16,6 +16,7 @@ from forecaster.model.fitted.cells import Cells
 from forecaster.model.fitted.classes import MOST_BRANCHING, Classes
 from forecaster.model.fitted.effects import SHIFTS, Effects
 from forecaster.model.fitted.network_inputs import Traits, look_ahead
+from forecaster.model.fitted.released_inputs import released_names
 from forecaster.model.fitted.rhythm import elapsed, wall_ages
 from forecaster.model.fitted.runaway import with_runaway
 from forecaster.theory import ExponentialSum, Hawkes, Piecewise
@@ -68,9 +69,7 @@ class SiteModel:
         self._parts = self._prior[:]
         self.width = posterior.width(self._prior)
         self.filter_id = digest(*vars(classes).values())
-        # A discount of zero is left out, so that a file from before there were any keeps its id.
-        weights = (network if network.discount else network[:-1] for network in networks)
-        self.fit_id = digest(self.filter_id, *chain(*weights))
+        self.fit_id = digest(self.filter_id, *chain(*(_identity(one, len(classes.share)) for one in networks)))
         self.ignored: frozenset[str] = frozenset()  # features that count as unknown just now
         self.version_1: Any = None  # the file's content, if it had that version
         self._take(effects or Effects())
@@ -125,6 +124,17 @@ class SiteModel:
         )
         ages, parents = process.simulate(elapsed(prior.clock, start, until), seed=rng)
         return wall_ages(prior.clock, start, ages), parents
+
+
+def _identity(network: Network, classes: int) -> list[Any]:
+    """What an id takes from a network. What earlier files could not state is left out, so that they keep their ids."""
+    parts: list[Any] = [network.low, network.high, network.trusted, network.hidden, network.output]
+    if network.discount:
+        parts.append(network.discount)
+    names = network.names(classes)
+    if names != released_names(3, classes)[: len(names)]:
+        parts.append(" ".join(names))
+    return parts
 
 
 def successor(old: Model | None, new: Model) -> Model:

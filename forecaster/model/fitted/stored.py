@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forecaster.common.compiled import Floats
+from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.events.event import TITLE
 from forecaster.events.title_words import HASHES
@@ -15,13 +15,14 @@ from forecaster.model.base import Provenance
 from forecaster.model.fitted.calibration import BRANCHING_SHIFT, CELLS, OUTPUTS, SCALES, SCENARIOS, Network
 from forecaster.model.fitted.classes import BINS, MOST_BRANCHING, RATES, Classes
 from forecaster.model.fitted.effects import CATEGORY, KINDS, WORDS, Effects, Feature
-from forecaster.model.fitted.network_inputs import CLASS_WEIGHTS, VERSION_1
+from forecaster.model.fitted.network_inputs import input_names
+from forecaster.model.fitted.released_inputs import released_names
 from forecaster.model.fitted.rhythm import STEPS
 from forecaster.model.fitted.site import SiteModel, digest
 from forecaster.model.fitted.spread import Spread, count_of_parts
 from forecaster.model.fitted.word_effects import STORED_AS, WordEffects
 
-VERSION = 3
+VERSION = 4
 ANY = None  # a length
 LARGEST_WEIGHT = 1e30  # in a network; far above any that is learned, and far below any that overflows
 
@@ -29,21 +30,24 @@ LARGEST_WEIGHT = 1e30  # in a network; far above any that is learned, and far be
 def content_of(model: SiteModel) -> Any:
     if model.version_1:
         return model.version_1
-    # JSON has no infinity, so a network lists only the inputs that it does not trust without limit.
-    networks = [
-        network._asdict() | {"trusted": [pair for pair in enumerate(network.trusted) if pair[1] < np.inf]}
-        for network in model.networks
-    ]
+    networks = [_content_of_network(network, len(model.classes.share)) for network in model.networks]
     learned = {"classes": model.classes, "networks": networks, "effects": model.effects}
     return _plain({"version": VERSION, **vars(model.provenance), **learned})
 
 
+def _content_of_network(network: Network, classes: int) -> dict[str, Any]:
+    content = {"inputs": network.names(classes), **network._asdict()}
+    del content["columns"]  # another release may have others
+    # JSON has no infinity, so this lists only the inputs whose trust has a limit, by their place in `inputs`.
+    content["trusted"] = [pair for pair in enumerate(network.trusted) if pair[1] < np.inf]
+    return content
+
+
 def read(content: dict[str, Any]) -> SiteModel:
-    if content["version"] not in (1, 2, VERSION):
-        version = content["version"]
+    if (version := content["version"]) not in (1, 2, 3, VERSION):
         raise InputError(f"it has version {version!r} and this release reads up to {VERSION}; upgrade forecaster")
     file = _Section(content, "")
-    if content["version"] == 1:
+    if version == 1:
         return _from_version_1(file)
     section = file.section("classes")
     arrays = _class_arrays(section)
@@ -53,7 +57,7 @@ def read(content: dict[str, Any]) -> SiteModel:
         raise InputError(f"one of classes.{', '.join(names)} is out of its range")
     slopes = section.array("slopes", len(arrays["share"]), 2)
     classes = Classes(**arrays, slopes=slopes, has_posts=section.typed("has_posts", bool), **numbers)
-    networks = [_network(one, CLASS_WEIGHTS + len(classes.share)) for one in file.sections("networks")]
+    networks = [_network(one, version, len(classes.share)) for one in file.sections("networks")]
     until = None if content.get("until") is None else file.number("until")
     provenance = Provenance(file.typed("about", str), file.typed("threads", int), file.typed("comments", int), until)
     return SiteModel(classes, networks, _effects(file.section("effects")), provenance)
@@ -113,11 +117,29 @@ def _class_arrays(section: _Section) -> dict[str, Any]:
     return arrays
 
 
-def _network(section: _Section, most_inputs: int) -> Network:
-    """A network may leave out the last inputs, as the one that is shared by all sites does."""
-    low, limits = section.array("low", ANY), section.array("trusted", ANY, 2)
-    if len(low) > most_inputs or not np.isin(limits[:, 0], np.arange(len(low))).all():
-        raise InputError(f"{section.prefix}low or trusted names an input past the {most_inputs} that there are")
+def _columns(names: list[str], classes: int) -> Ints:
+    """Where this release has each of these inputs."""
+    known = input_names(classes)
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"it needs the input {unknown[0]!r}, which this release does not know; upgrade forecaster")
+    return np.array([known.index(name) for name in names], np.int64)
+
+
+def _input_names(network: _Section, version: int, classes: int) -> list[str]:
+    if version < 4:
+        return released_names(version, classes)[: len(network.array("low", ANY))]
+    names: list[str] = network.typed("inputs", list)
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{network.prefix}inputs must be names, with none repeated")
+    return names
+
+
+def _network(section: _Section, version: int, classes: int) -> Network:
+    """A network may leave out any input, as the one that is shared by all sites does the class weights."""
+    columns = _columns(_input_names(section, version, classes), classes)
+    low, limits = section.array("low", len(columns)), section.array("trusted", ANY, 2)
+    if not np.isin(limits[:, 0], np.arange(len(low))).all():
+        raise InputError(f"{section.prefix}trusted names an input past the {len(low)} that there are")
     trusted = np.full(len(low), np.inf)
     trusted[limits[:, 0].astype(int)] = limits[:, 1]
     hidden = section.array("hidden", len(low) + 1, ANY)
@@ -125,7 +147,7 @@ def _network(section: _Section, most_inputs: int) -> Network:
     if output.shape[1] not in (BRANCHING_SHIFT, OUTPUTS):
         raise InputError(f"{section.prefix}output must have {OUTPUTS} columns")
     discount = section.number("discount") if "discount" in section.content else 0.0  # version 2 has none
-    network = Network(low, section.array("high", len(low)), trusted, hidden, output, discount)
+    network = Network(columns, low, section.array("high", len(low)), trusted, hidden, output, discount)
     for name in ("low", "high", "hidden", "output", "discount"):
         if np.any(np.abs(getattr(network, name)) > LARGEST_WEIGHT):
             raise InputError(f"{section.prefix}{name} must be within ±{LARGEST_WEIGHT:g}")
@@ -181,14 +203,13 @@ def _spread(feature: _Section, kind: str) -> Spread:
 def _from_version_1(file: _Section) -> SiteModel:
     """It forecasts as it did and keeps its id: the inputs added since get no weight, and its last cell goes on."""
     arrays, section = _class_arrays(file.section("classes")), file.section("calibration")
-    count, added = len(arrays["share"]), [VERSION_1] * (CLASS_WEIGHTS - VERSION_1)
-    hidden = section.array("hidden", VERSION_1 + count + 1, ANY)
-    low, high = (section.array(name, VERSION_1 + count) for name in ("low", "high"))
+    count = len(arrays["share"])
+    columns = _columns(released_names(1, count), count)
+    hidden = section.array("hidden", len(columns) + 1, ANY)
+    low, high = (section.array(name, len(columns)) for name in ("low", "high"))
     output = section.array("output", hidden.shape[1] + 1, BRANCHING_SHIFT - SCENARIOS)
     by_scenario = output.reshape(len(output), SCENARIOS, -1).take(np.arange(SCALES + CELLS), axis=2, mode="clip")
-    wide_low, wide_high, wide_hidden = (np.insert(part, added, 0.0, axis=0) for part in (low, high, hidden))
-    trusted = np.full(len(wide_low), np.inf)
-    network = Network(wide_low, wide_high, trusted, wide_hidden, by_scenario.reshape(len(output), -1))
+    network = Network(columns, low, high, np.full(len(low), np.inf), hidden, by_scenario.reshape(len(output), -1))
     classes = Classes(**arrays, slopes=np.zeros((count, 2)))
     model = SiteModel(classes, [network], provenance=Provenance(str(file.content.get("about", ""))))
     model.id = model.fit_id = model.filter_id = digest(*arrays.values(), low, high, hidden, output)
