@@ -1,6 +1,8 @@
 """Testing a model on past events."""
 
+import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Unpack
 
 from forecaster.alerts.rulefile import load_rules
@@ -12,28 +14,43 @@ from forecaster.backtesting import report
 from forecaster.backtesting.run import Tested, run_backtest
 from forecaster.backtesting.scored_table import scored_forecasts
 from forecaster.common.outputs import FilePath, written
+from forecaster.model.table import Columns
 
 
 class Backtest:
     """What `backtest` gives. Printed or shown in a notebook, it has the verdict and the tables."""
 
     def __init__(self, tested: Tested, table: Table) -> None:
-        self._tested, self._table = tested, table
+        self._tested, self._results, self._table = tested, tested.results, copy.copy(table)
+        del self._table.corpus  # the table is kept only to give frames like its own
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What it can show, without the events, the models and the unscored forecasts that this came from."""
+        return {name: getattr(self, name) for name in ("_results", "_table", "_scored", "_page")}
+
+    @cached_property
+    def _scored(self) -> Columns:
+        return scored_forecasts(self._tested)
+
+    @cached_property
+    def _page(self) -> str:
+        return report.as_html(self._tested)
 
     @property
     def results(self) -> dict[str, Any]:
         """The numbers, as `forecaster backtest --json` prints them."""
-        return self._tested.results
+        return self._results
 
     @property
     def forecasts(self) -> Any:
         """A row for each forecast that was scored, with its outcome, in the kind of frame that was given."""
-        return self._table.like(scored_forecasts(self._tested))
+        # A frame may share its columns' memory, and the caller may change it.
+        return self._table.like({name: column.copy() for name, column in self._scored.items()})
 
     def save(self, path: FilePath) -> None:
         """Write the report with its charts, as one HTML file."""
         with written(path) as file:
-            file.write(report.as_html(self._tested).encode(errors="backslashreplace"))
+            file.write(self._page.encode(errors="backslashreplace"))
 
     def __repr__(self) -> str:
         return report.as_text(self.results)

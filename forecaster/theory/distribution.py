@@ -14,7 +14,7 @@ from forecaster.theory.law import Law, Seed, checked_size, generator, shaped
 from forecaster.theory.numerics.decayed_sums import fold
 from forecaster.theory.simulation import Continuation
 from forecaster.theory.subtree_pgf import logarithm
-from forecaster.theory.thread_pgf import Window
+from forecaster.theory.thread_pgf import Window, solve_subtrees
 
 SIMULATED_AT_ONCE = 500_000  # expected comments
 
@@ -33,6 +33,9 @@ class Forecast(Law):
         self._mixtures = [window.mixture(now, sums, groups) for window in windows]
         laws = [(window.inverter, mixture) for window, mixture in zip(windows, self._mixtures, strict=True)]
         super().__init__(laws, horizon.shape, len(thread.comments))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return solve_forecast, (self._thread, self._horizon)  # the tables can take 100 MB, so they are rebuilt
 
     def pgf(self, x: ArrayLike) -> Any:
         """E[x^count] for |x| ≤ 1, to which an endless thread adds nothing."""
@@ -54,3 +57,11 @@ class Forecast(Law):
         untils = self._thread.now + self._horizon.ravel()
         counts = [self._thread.counts(rng, untils, min(batch, size - done)) for done in range(0, size, batch)]
         return np.hstack(counts).reshape(*self._horizon.shape, size)
+
+
+def solve_forecast(thread: Continuation, horizons: Floats) -> Forecast:
+    """On new tables, which all of its horizons share."""
+    timed = horizons[(horizons > 0) & (horizons < math.inf)]
+    shared = solve_subtrees(thread.kernel, thread.branching, timed.min(), timed.max()) if timed.size else None
+    process = thread.background, thread.kernel, thread.branching
+    return Forecast(thread, horizons, [Window(*process, each, shared) for each in horizons.ravel().tolist()])

@@ -13,7 +13,7 @@ from forecaster.common.compiled import Floats
 from forecaster.common.errors import InputError
 from forecaster.theory import asymptotes, estimation, likelihood
 from forecaster.theory.backgrounds import Background, Function
-from forecaster.theory.distribution import Forecast
+from forecaster.theory.distribution import Forecast, solve_forecast
 from forecaster.theory.kernel import Kernel, as_kernel
 from forecaster.theory.law import Seed, generator, shaped
 from forecaster.theory.simulation import Continuation, Thread
@@ -88,9 +88,7 @@ class Hawkes:
         thread, horizons = self._thread(comments, now, start), validation.spans("horizon", horizon)
         if not horizons.shape:
             return Forecast(thread, horizons, [self._window(float(horizons))])
-        timed = horizons[(horizons > 0) & (horizons < math.inf)]
-        shared = solve_subtrees(self.kernel, self.xi, timed.min(), timed.max()) if timed.size else None
-        return Forecast(thread, horizons, [Window(*self._parts, each, shared) for each in horizons.ravel().tolist()])
+        return solve_forecast(thread, horizons)
 
     def pgf(
         self, horizon: ArrayLike, x: ArrayLike, comments: ArrayLike = (), now: float | None = None, start: float = 0.0

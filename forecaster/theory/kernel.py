@@ -20,6 +20,10 @@ class Kernel(ABC):
 
     smooth = True  # at every lag above zero
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the table of its density, which is large and is made again when needed."""
+        return {name: value for name, value in vars(self).items() if name != "polynomials"}
+
     @abstractmethod
     def pdf(self, lag: Floats) -> Floats:
         """The density φ."""

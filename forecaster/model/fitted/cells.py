@@ -1,6 +1,7 @@
 """Inverters for arrivals that are uniform within fixed cells of lag."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,7 @@ class Cells:
     def __init__(self, rates: Floats, weights: Floats, branchings: Floats, edges: Floats) -> None:
         if not (branchings.min() >= 0 and branchings.max() < 1):
             raise InputError("branchings must be at least 0 and under 1")
-        self._branchings = branchings
-        self._edges = edges
+        self._rates, self._weights, self._branchings, self._edges = rates, weights, branchings, edges
         # By this age every subtree is complete, so one more panel serves all longer horizons.
         settled = 30 / (rates.min() * (1 - branchings.max()))
         panels = Mesh.geometric(0.5 / rates.max(), settled).edges
@@ -41,6 +41,9 @@ class Cells:
         convolution = self._mesh.convolution(kernel)
         self._subtrees = [Subtrees(self._mesh, convolution, branching) for branching in branchings]
         self._inverters = lru_cache(KEPT_HORIZONS)(self._inverter)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._rates, self._weights, self._branchings, self._edges)  # the tables are rebuilt
 
     def inverter(self, horizon: float) -> Inverter:
         """Row b is G(horizon - u) averaged over the lags u of cell b within the horizon, which may be infinite."""
@@ -61,22 +64,19 @@ class Cells:
                 for b in np.flatnonzero(widths > 0)
             ]
         )
-        subtrees = self._subtrees
-
-        def tabulate(table: int, level: int, block: int) -> Complexes:
-            return (rows @ subtrees[table].block(level, block).view(np.float64)).view(np.complex128)
-
         return Inverter(
-            tabulate,
-            np.array([rows @ each.mean for each in subtrees]),
-            np.array([rows @ each.square for each in subtrees]),
+            partial(self._tabulate, rows),  # a closure could not be pickled
+            np.array([rows @ each.mean for each in self._subtrees]),
+            np.array([rows @ each.square for each in self._subtrees]),
         )
 
+    def _tabulate(self, rows: Floats, table: int, level: int, block: int) -> Complexes:
+        return (rows @ self._subtrees[table].block(level, block).view(np.float64)).view(np.complex128)
+
     def _final(self) -> Inverter:
-        branchings, cells = self._branchings, len(self._edges) - 1
+        ones = np.ones(len(self._edges) - 1)
+        mean, square = np.array([borel_moments(branching) for branching in self._branchings]).T
+        return Inverter(self._tabulate_final, np.outer(mean, ones), np.outer(square, ones))
 
-        def tabulate(table: int, level: int, block: int) -> Complexes:
-            return np.tile(borel(branchings[table], cauchy.nodes(level, block)), (cells, 1))
-
-        mean, square = np.array([borel_moments(branching) for branching in branchings]).T
-        return Inverter(tabulate, np.outer(mean, np.ones(cells)), np.outer(square, np.ones(cells)))
+    def _tabulate_final(self, table: int, level: int, block: int) -> Complexes:
+        return np.tile(borel(self._branchings[table], cauchy.nodes(level, block)), (len(self._edges) - 1, 1))

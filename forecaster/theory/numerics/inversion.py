@@ -51,7 +51,7 @@ class Inverter:
     ) -> None:
         self.mean = mean
         self.square = square
-        self._tabulate = tabulate
+        self._tabulate, self._endless = tabulate, endless
         self._rows = np.array([mean, square, np.full_like(mean, endless)])
         self._slots = np.zeros((len(mean), cauchy.LEVELS, cauchy.MAX_BLOCKS), np.int32)
         # Slot 0 means "missing". A slot's last row is the factor that turns a PGF into the terms of Cauchy's sum.
@@ -60,6 +60,10 @@ class Inverter:
         self._sizes = np.zeros((*mean.shape, small_counts.COUNTS))
         self._sized: set[int] = set()  # the tables that `_sizes` holds so far
         self._lock = threading.Lock()  # a search must not see a slot that its own pool lacks
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has a lock of its own, and builds its tables again as it needs them."""
+        return type(self), (self._tabulate, self.mean, self.square, self._endless)
 
     def moments(self, mixture: Mixture) -> tuple[Floats, Floats]:
         """The means and variances, infinite where unbounded."""
