@@ -72,10 +72,16 @@ class Deployment(ExitStack):
         self._sent += len(events) if topic == "comments" else 0
 
     def start(self, *arguments):
+        return self._start(*arguments, "--session-timeout", "6s")
+
+    def follow(self, source, url, since):
+        """Start copying a stand-in's site to the topic `copied`."""
+        return self._start("follow", source, "--url", url, "--since", since, "--topic", "copied")
+
+    def _start(self, *arguments):
         port = free_port()
         servers = "--brokers", self._brokers, "--redis", self.redis_url, "--http", f"{HOST}:{port}"
-        command = [*FORECASTER, *map(str, arguments), *servers, "--session-timeout", "6s"]
-        return self.enter_context(Process(command, port, 300))
+        return self.enter_context(Process([*FORECASTER, *map(str, arguments), *servers], port, 300))
 
     def repartition(self, records):
         """Start a copier of Hacker News items, and return it once it has read so many in all."""
