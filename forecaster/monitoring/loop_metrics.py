@@ -16,6 +16,8 @@ SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 1
 
 
 class LoopMetrics:
+    _LAG_MEANING = "Records not yet read"
+
     def __init__(self, prefix: str, outcomes: Sequence[str], reasons: Sequence[str], *lag_labels: str) -> None:
         self.registry, self._prefix = CollectorRegistry(), prefix
         ProcessCollector(registry=self.registry)
@@ -25,7 +27,7 @@ class LoopMetrics:
         self.rebalances = counter("rebalances", "Assignments received from the consumer group")
         self.server_errors = counter("server_errors", "Failed calls to a server", "server")
         self.state_faults = counter("state_faults", "Times that stored state was not as expected", "fault")
-        self.lag = gauge("lag_records", "Records not yet read", *lag_labels)
+        self.lag = gauge("lag_records", self._LAG_MEANING, *lag_labels)
         self.frozen = gauge("frozen_partitions", "Partitions held that cannot go on just now", "cause")
         self.ready = gauge("ready", "1 while it is in its group, the servers answer and nothing is frozen")
         start_at_zero(self.events, (*outcomes, "skipped", "tombstone", "rejected"))

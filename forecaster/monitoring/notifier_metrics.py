@@ -16,6 +16,8 @@ OUTCOMES = (
 
 
 class NotifierMetrics(LoopMetrics):
+    _LAG_MEANING = "Records that wait, whether read or not"
+
     def __init__(self, receivers: Sequence[str]) -> None:
         super().__init__("forecaster_notifier", [], [], "receiver")
         for unused in (self.events, self.dead_letters, self.state_faults, self.frozen):

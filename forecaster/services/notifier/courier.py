@@ -17,6 +17,7 @@ from forecaster.common.faults import OutOfRange
 from forecaster.kafka.broker import Broker
 from forecaster.kafka.consumer import Source
 from forecaster.kafka.records import Place, Record
+from forecaster.kafka.tail import Tail
 from forecaster.monitoring.notifier_metrics import NotifierMetrics
 from forecaster.services.loop import Fault, Loop
 from forecaster.services.notifier.notices import Alert, read_alert
@@ -58,6 +59,7 @@ class Courier(Loop):
         self._receiver, self._broker, self._subscription = receiver, broker, subscription
         self._outbox, self._pace, self._repeats = Outbox(), Pace(now, receiver.read_by_people), Repeats()
         self._source: Source | None = None
+        self._tail: Tail | None = None  # from the first pause until the reading has caught up
         self._assigned: list[Place] | None = None
         self._positions: dict[Place, int] = {}  # the next offset to read, of each partition that has started
         self._sending: tuple[Parcel, futures.Future[None]] | None = None
@@ -73,8 +75,8 @@ class Courier(Loop):
         if is_member and not (has_rebalanced and self._sending):  # an answer must find its parcel in the outbox
             self._start_partitions(source)
             self._commit(source)
-            unread = self._regulate_reading(source)
-            self._send_next(caught_up=unread == 0)
+            self._regulate_reading(source)
+            self._send_next(caught_up=self._measure_lag(source))
             self._failures = 0
         parcels = self._outbox.parcels
         self.metrics.waiting.labels(self.name).set(self._now() - parcels[0].read_at if parcels else 0)
@@ -146,17 +148,35 @@ class Courier(Loop):
         source.commit(self._outbox.finished, wait=True)
         self._outbox.finished = {}
 
-    def _regulate_reading(self, source: Source) -> int:
-        """Pause while the outbox is full. Returns the records still unread, with one for each unknown number."""
-        lags = [source.position(place)[1] for place in self._positions]
-        held = sum(parcel.alerts for parcel in self._outbox.parcels)
-        self.metrics.lag.labels(self.name).set(held + sum(max(lag or 0, 0) for lag in lags))
+    def _regulate_reading(self, source: Source) -> None:
+        """Pause while the outbox is full."""
+        is_full = len(self._outbox.parcels) >= MOST_HELD
         for place in self._positions:
-            if len(self._outbox.parcels) >= MOST_HELD:
+            if is_full:
                 source.pause(place)
             else:
                 source.resume(place)
-        return sum(1 if lag is None else max(lag, 0) for lag in lags)
+        if is_full and not self._tail:
+            self._tail = Tail(self._broker)
+
+    def _measure_lag(self, source: Source) -> bool:
+        """Count all that waits, here and in Kafka. Returns whether the reading is known to have caught up."""
+        ends = self._tail.ends(self._positions) if self._tail else {}
+        unread, is_known = 0, True
+        for place in self._positions:
+            offset, lag = source.position(place)
+            unread += max(lag or 0, ends.get(place, 0) - offset, 0)
+            is_known &= lag is not None
+        self.metrics.lag.labels(self.name).set(unread + sum(parcel.alerts for parcel in self._outbox.parcels))
+        caught_up = is_known and not unread
+        if caught_up and len(self._outbox.parcels) < MOST_HELD:
+            self._close_tail()
+        return caught_up
+
+    def _close_tail(self) -> None:
+        tail, self._tail = self._tail, None
+        if tail:
+            tail.close()
 
     def _send_next(self, caught_up: bool) -> None:
         outbox, allowance = self._outbox, self._pace.allowance()
@@ -214,6 +234,7 @@ class Courier(Loop):
         self._broker.close()
 
     def _leave(self) -> None:
+        self._close_tail()
         source, self._source = self._source, None
         if source:
             source.close()

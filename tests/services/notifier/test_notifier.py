@@ -5,6 +5,7 @@ import pytest
 
 from forecaster.cli import build_parser, main
 from forecaster.kafka.records import Message
+from forecaster.kafka.topics import ensure
 from forecaster.services.embedded import HOST, free_port
 from forecaster.services.notifier.courier import MOST_HELD
 from tests.rig import Process, thread, until
@@ -87,6 +88,19 @@ def test_dead_and_hanging_receivers_starve_nobody_and_lose_nothing_across_a_kill
     until(lambda: all("after" in one.threads() for one in (live, dead, hanging)) and len(slack.taken()) == 2)
     assert live.threads() == dead.threads() == hanging.threads() == [*published, "after"]
     assert [one["attachments"][0]["title"] for one in slack.taken()] == [f"{len(names)} alerts", "Alert: big"]
+
+
+@pytest.mark.parametrize("partitions", [1, 8])
+def test_lag_counts_all_that_waits_for_a_dead_receiver(rig, stack, notify, partitions):
+    def publish_more(count):
+        rig.sink.publish({rig.alerts: [Message(b"%d" % number, alert("t")) for number in range(count)]})
+
+    rig.alerts = ensure(rig.broker, f"{rig.alerts}-wide", partitions).name
+    publish_more(2000)
+    notifier = notify(Service(stack, lambda _: 503).url)
+    until(lambda: notifier.metric("notifier_lag_records") == 2000)
+    publish_more(3000)  # while the reading is paused
+    until(lambda: notifier.metric("notifier_lag_records") == 5000)
 
 
 def test_refusals_are_counted_and_block_nothing_and_retry_after_is_kept(rig, stack, notify):
