@@ -9,7 +9,7 @@ OUTCOMES = (
     "summarised",  # delivered as part of a summary
     "filtered",  # of a rule that --rules leaves out
     "repeated",  # published a second time, and not shown to people again
-    "refused",  # for good, by the receiver
+    "refused",  # for good, by the receiver, and kept as a dead letter
     "unreadable",  # a record that is not an alert
     "expired",  # deleted by Kafka before it was read
 )

@@ -20,12 +20,16 @@ from kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
+from forecaster.kafka.records import Message
+from forecaster.kafka.topics import ensure
 from forecaster.services.embedded import HOST, free_port
 from tests.apache_kafka.cluster import WITH_ZOOKEEPER, apache_kafka
 from tests.http_service import http_service
-from tests.rig import run, thread, until
+from tests.rig import FORECASTER, Process, run, thread, until
+from tests.services.notifier.stand_ins import Service, alert
 
 SECRET = "hunter2-secret"
+LOGIN = f'sasl_mechanism = "SCRAM-SHA-512"\nsasl_plain_username = "forecaster"\nsasl_plain_password = "{SECRET}"\n'
 AUTHORIZER = "org.apache.kafka.metadata.authorizer.StandardAuthorizer"
 ZOOKEEPER_AUTHORIZER = "kafka.security.authorizer.AclAuthorizer"
 MANUAL = Path(__file__).parents[2] / "docs" / "configuration.md"
@@ -83,10 +87,9 @@ def options(secure, path, text):
 
 
 def test_scram_works_with_the_manuals_rights_and_needs_each_of_them(secure, rig, rules, tmp_path):
-    login = f'sasl_mechanism = "SCRAM-SHA-512"\nsasl_plain_username = "forecaster"\nsasl_plain_password = "{SECRET}"\n'
-    wrong = run(*rig.arguments(*options(secure, tmp_path / "wrong.toml", login.replace(SECRET, f"not-{SECRET}"))))
+    wrong = run(*rig.arguments(*options(secure, tmp_path / "wrong.toml", LOGIN.replace(SECRET, f"not-{SECRET}"))))
     assert (wrong.returncode, len(wrong.stderr.splitlines()), "SASL" in wrong.stderr) == (1, 1, True)
-    right = *options(secure, tmp_path / "kafka.toml", login), "--alerts", rules
+    right = *options(secure, tmp_path / "kafka.toml", LOGIN), "--alerts", rules
     denied = run(*rig.arguments(*right))
     assert (denied.returncode, "TopicAuthorizationFailed" in denied.stderr) == (1, True)
 
@@ -137,3 +140,34 @@ def test_oauth_tokens_are_fetched_and_renewed_before_they_expire(secure, rig, st
     rig.wait_for(6)
     assert worker.metric("server_errors_total") == 0
     assert not any(secret in worker.output() for secret in (SECRET, *issued))
+
+
+def test_notifier_that_may_only_read_logs_a_bad_alert_and_uses_the_dead_letter_topic_once_it_may(
+    secure, rig, stack, tmp_path
+):
+    def allow(operation, kind, name):
+        pattern = ResourcePattern(kind, name)
+        rig.admin("create_acls", [ACL("User:forecaster", "*", operation, ACLPermissionType.ALLOW, pattern)])
+
+    def publish_a_bad_one(name):
+        before = notifier.metric("notifier_alerts_total")
+        rig.sink.publish({rig.alerts: [Message(b"key", alert(one)) for one in [name, *["good"] * 100]]})
+        until(lambda: notifier.metric("notifier_alerts_total") == before + 101)
+
+    allow(ACLOperation.READ, ResourceType.TOPIC, rig.alerts)
+    allow(ACLOperation.READ, ResourceType.GROUP, f"{rig.group}-hook")
+    webhook, port = Service(stack, lambda sent: 200 if sent["thread_id"] == "good" else 400), free_port()
+    command = [*FORECASTER, "notify", *map(str, options(secure, tmp_path / "kafka.toml", LOGIN))]
+    command += ["--topic", rig.alerts, "--group", rig.group, "--to", f"hook={webhook.url}", "--http", f"{HOST}:{port}"]
+    notifier = stack.enter_context(Process(command, port, patience=300))
+    publish_a_bad_one("first")
+    assert alert("first").decode() in notifier.output()
+
+    dead_letters = ensure(rig.broker, f"{rig.alerts}-dead-letter", 1).name
+    allow(ACLOperation.DESCRIBE, ResourceType.TOPIC, dead_letters)
+    publish_a_bad_one("second")
+    assert alert("second").decode() in notifier.output()
+
+    allow(ACLOperation.WRITE, ResourceType.TOPIC, dead_letters)
+    publish_a_bad_one("third")
+    assert [letter.value for letter in rig.records(dead_letters)] == [alert("third")]

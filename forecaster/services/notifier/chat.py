@@ -16,7 +16,7 @@ from urllib3.exceptions import InsecureRequestWarning
 from forecaster.common.errors import InputError, optional
 from forecaster.common.http_client import retry_after_seconds
 from forecaster.services.notifier.notices import Notice
-from forecaster.services.notifier.receivers import Blame, Undelivered, blame_for
+from forecaster.services.notifier.receivers import Undelivered, http_failure
 from forecaster.services.notifier.wording import word
 
 MOST_CHARACTERS = 3000
@@ -42,11 +42,11 @@ class Chat:
 
     def send(self, notice: Notice) -> None:
         text = word(notice, min(int(SHARE_FOR_TEXT * self._plugin.body_maxlen), MOST_CHARACTERS))
-        _watched.failure = Undelivered("Apprise could not send it", Blame.ERROR)
+        _watched.failure = Undelivered("Apprise could not send it", is_outage=False)
         try:
             sent = self._plugin.notify(body=text.body, title=text.subject, body_format="text")
         except Exception as error:
-            raise Undelivered(f"Apprise raised {type(error).__name__}", Blame.ERROR) from None
+            raise Undelivered(f"Apprise raised {type(error).__name__}", is_outage=False) from None
         if not sent:
             raise _watched.failure
 
@@ -70,11 +70,11 @@ def _watch_http(session_class: Any) -> None:
         try:
             response = send(session, request, **options | {"allow_redirects": False})
         except OSError as error:
-            _watched.failure = Undelivered(f"no answer ({type(error).__name__})", Blame.OUTAGE)
+            _watched.failure = Undelivered(f"no answer ({type(error).__name__})", is_outage=True)
             raise
         status, wait = response.status_code, retry_after_seconds(response.headers.get("Retry-After", ""))
         cause = f"HTTP {status}" if status >= 300 else f"HTTP {status}, but not the answer that Apprise expects"
-        _watched.failure = Undelivered(cause, blame_for(status), wait)
+        _watched.failure = http_failure(cause, status, wait)
         return response
 
     session_class.send = send_and_watch
@@ -86,7 +86,7 @@ def _watch_mail(client_class: Any) -> None:
     def read_and_watch(client: Any) -> Any:
         code, text = read_reply(client)
         if code >= 400:
-            _watched.failure = Undelivered(f"SMTP {code}", Blame.EITHER if code >= 500 else Blame.OUTAGE)
+            _watched.failure = Undelivered(f"SMTP {code}", is_outage=code < 500)
         return code, text
 
     client_class.getreply = read_and_watch

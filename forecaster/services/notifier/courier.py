@@ -19,16 +19,18 @@ from forecaster.kafka.consumer import Source
 from forecaster.kafka.records import Place, Record
 from forecaster.kafka.tail import Tail
 from forecaster.monitoring.notifier_metrics import NotifierMetrics
+from forecaster.services.log_limit import LogLimit
 from forecaster.services.loop import Fault, Loop
-from forecaster.services.notifier.notices import Alert, read_alert
-from forecaster.services.notifier.outbox import Outbox, Parcel
+from forecaster.services.notifier import dead_letters
+from forecaster.services.notifier.notices import Alert, Summary, read_alert
+from forecaster.services.notifier.outbox import MOST_HELD, Outbox, Parcel
 from forecaster.services.notifier.pacing import BURST, Pace
 from forecaster.services.notifier.receivers import TIMEOUT, Receiver, Undelivered
+from forecaster.services.notifier.refusals import Refusals
 from forecaster.services.notifier.repeats import Repeats
 
 log = logging.getLogger(__name__)
 
-MOST_HELD = 200  # parcels, after which the reading pauses
 IDLE_WAIT = 0.2
 BACKLOG_WAIT = 10.0  # seconds that a message for people waits for the rest of a backlog to be read
 
@@ -58,6 +60,7 @@ class Courier(Loop):
         self.name, self.metrics = receiver.name, metrics
         self._receiver, self._broker, self._subscription = receiver, broker, subscription
         self._outbox, self._pace, self._repeats = Outbox(), Pace(now, receiver.read_by_people), Repeats()
+        self._refusals, self._log = Refusals(), LogLimit(now)
         self._source: Source | None = None
         self._tail: Tail | None = None  # from the first pause until the reading has caught up
         self._assigned: list[Place] | None = None
@@ -92,8 +95,8 @@ class Courier(Loop):
             for records in polled.values():
                 for record in records:
                     self._take(record)
-        if self._receiver.read_by_people and len(self._outbox.parcels) > BURST:
-            self._outbox.summarise(self._sending[0] if self._sending else None)
+        if self._receiver.read_by_people:
+            self._outbox.summarise(BURST, self._sending[0] if self._sending else None)
 
     def _take(self, record: Record) -> None:
         place = record.topic, record.partition
@@ -109,7 +112,7 @@ class Courier(Loop):
             self._pass_over(offsets, "repeated")
             log.info("%s: alert %.80r was published again, and is shown once", self.name, alert.id)
         else:
-            self._outbox.parcels.append(Parcel(alert, offsets, self._now()))
+            self._outbox.parcels.append(Parcel(alert, offsets, self._now(), record))
 
     def _pass_over(self, offsets: dict[Place, int], outcome: str) -> None:
         self._outbox.pass_over(offsets)
@@ -150,7 +153,7 @@ class Courier(Loop):
 
     def _regulate_reading(self, source: Source) -> None:
         """Pause while the outbox is full."""
-        is_full = len(self._outbox.parcels) >= MOST_HELD
+        is_full = self._outbox.is_full
         for place in self._positions:
             if is_full:
                 source.pause(place)
@@ -169,7 +172,7 @@ class Courier(Loop):
             is_known &= lag is not None
         self.metrics.lag.labels(self.name).set(unread + sum(parcel.alerts for parcel in self._outbox.parcels))
         caught_up = is_known and not unread
-        if caught_up and len(self._outbox.parcels) < MOST_HELD:
+        if caught_up and not self._outbox.is_full:
             self._close_tail()
         return caught_up
 
@@ -185,10 +188,9 @@ class Courier(Loop):
         waited = self._now() - outbox.parcels[0].read_at
         if self._receiver.read_by_people and not caught_up and waited < BACKLOG_WAIT:
             return
-        if len(outbox.parcels) > allowance:
-            outbox.summarise()
-        parcel = outbox.next()
-        self._sending = parcel, _in_background(lambda: self._receiver.send(parcel.notice))
+        outbox.summarise(allowance)
+        if parcel := self._refusals.choose(outbox.parcels, self._pace.may_retry()):
+            self._sending = parcel, _in_background(lambda: self._receiver.send(parcel.notice))
 
     def _await_answer(self, seconds: float) -> None:
         if not self._sending:
@@ -202,19 +204,37 @@ class Courier(Loop):
         except Undelivered as failure:
             self._note_failure(parcel, failure)
         else:
-            self._outbox.delivered(parcel)
+            self._outbox.remove(parcel)
+            self._refusals.delivered(parcel)
             self._pace.sent()
             self._count("delivered" if isinstance(parcel.notice, Alert) else "summarised", parcel.alerts)
             log.info("%s: delivered %s", self.name, _describe(parcel))
 
     def _note_failure(self, parcel: Parcel, failure: Undelivered) -> None:
         self.metrics.failures.labels(self.name).inc()
-        if self._outbox.failed(parcel, failure.blame):
-            self._count("refused", parcel.alerts)
-            log.warning("%s: dropped %s, which it refused: %s", self.name, _describe(parcel), failure)
-        else:
+        if failure.is_outage:
             wait = self._pace.failed(failure.retry_after)
             log.warning("%s: %s; trying again in %.1f s", self.name, failure, wait)
+            return
+        if parcel.strikes:
+            self._pace.refused_again()
+        if self._refusals.refused(parcel):
+            self._give_up(parcel, failure)
+        else:
+            self._log.warn(
+                str(failure), "%s: %s for %s, which it will get again", self.name, failure, _describe(parcel)
+            )
+
+    def _give_up(self, parcel: Parcel, failure: Undelivered) -> None:
+        """A summary is never dropped, as it stands for good alerts too. It loses the titles, which strangers wrote."""
+        if isinstance(parcel.notice, Summary):
+            parcel.notice.largest, parcel.strikes = [], 1
+            log.warning("%s: it refuses %s (%s), which will list none of them", self.name, _describe(parcel), failure)
+        else:
+            assert parcel.record
+            dead_letters.keep(self._broker, parcel.record, self.name, str(failure))
+            self._outbox.remove(parcel)
+            self._count("refused")
 
     def _count(self, outcome: str, alerts: int = 1) -> None:
         self.metrics.alerts.labels(self.name, outcome).inc(alerts)

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from forecaster.kafka.records import Place
+from forecaster.kafka.records import Place, Record
 from forecaster.services.notifier.notices import Notice, Summary
-from forecaster.services.notifier.receivers import Blame
+from forecaster.services.notifier.pacing import BURST
 
-ERRORS_IN_A_TURN = 5  # after which the notices behind one that breaks the receiver are tried first
+MOST_HELD = 200  # parcels that were never refused
+# Reading goes on past refused parcels, since only the delivery of later ones can show that they are at fault.
+MOST_REFUSED = 2000
 
 
 @dataclass(eq=False)
@@ -17,9 +19,9 @@ class Parcel:
     notice: Notice
     offsets: dict[Place, int]  # to commit once this parcel and all before it are finished
     read_at: float
-    errors: int = 0
-    refusals: int = 0
-    accepted_when_refused: int | None = None  # how many others the receiver had taken by its last refusal
+    record: Record | None = None  # of a single alert
+    strikes: int = 0  # as `refusals.py` counts them
+    deliveries_at_last_strike: int | None = None
 
     @property
     def alerts(self) -> int:
@@ -30,46 +32,41 @@ class Outbox:
     def __init__(self) -> None:
         self.parcels: list[Parcel] = []  # in the order read
         self.finished: dict[Place, int] = {}  # offsets that may be committed
-        self._accepted = 0
 
-    def next(self) -> Parcel:
-        """The oldest, but one that may itself be the trouble lets the others have their turn."""
-        return min(self.parcels, key=lambda parcel: parcel.refusals + parcel.errors // ERRORS_IN_A_TURN)
+    @property
+    def is_full(self) -> bool:
+        refused = sum(parcel.strikes > 0 for parcel in self.parcels)
+        return refused >= MOST_REFUSED or len(self.parcels) - refused >= MOST_HELD
 
     def pass_over(self, offsets: Mapping[Place, int]) -> None:
         """A record that is not for this receiver."""
         self._finish_after(len(self.parcels), offsets)
 
-    def delivered(self, parcel: Parcel) -> None:
-        self._accepted += 1
-        self._remove(parcel)
-
-    def failed(self, parcel: Parcel, blame: Blame) -> bool:
-        """Whether it is given up: the receiver blames it, or has taken another between two refusals of it."""
-        took_another = parcel.accepted_when_refused not in (None, self._accepted)
-        if blame is Blame.NOTICE or (blame is Blame.EITHER and took_another):
-            self._remove(parcel)
-            return True
-        if blame is Blame.EITHER:
-            parcel.refusals, parcel.accepted_when_refused = parcel.refusals + 1, self._accepted
-        elif blame is Blame.ERROR:
-            parcel.errors += 1
-        return False
-
-    def summarise(self, sending: Parcel | None = None) -> None:
-        """Put one summary in place of all parcels, or of all behind the one that is being sent."""
-        first = self.parcels.index(sending) + 1 if sending else 0
-        if len(merged := self.parcels[first:]) > 1:
-            summary, offsets = Summary(), {}
-            for parcel in merged:
-                summary.add(parcel.notice)
-                offsets.update(parcel.offsets)
-            self.parcels[first:] = [Parcel(summary, offsets, merged[0].read_at)]
-
-    def _remove(self, parcel: Parcel) -> None:
+    def remove(self, parcel: Parcel) -> None:
         index = self.parcels.index(parcel)
         del self.parcels[index]
         self._finish_after(index, parcel.offsets)
+
+    def summarise(self, most: float, sending: Parcel | None = None) -> None:
+        """If more than `most` parcels wait, put a summary in their place.
+
+        Refused ones get a summary of their own, and only if they are too many by themselves: one of them may be bad.
+        """
+        if len(self.parcels) > most:
+            waiting = [parcel for parcel in self.parcels if parcel is not sending]
+            self._merge([parcel for parcel in waiting if not parcel.strikes])
+            if len(refused := [parcel for parcel in waiting if parcel.strikes]) > BURST:
+                self._merge(refused)
+
+    def _merge(self, parcels: list[Parcel]) -> None:
+        """Into the first, which holds back the offsets of the others."""
+        if len(parcels) > 1:
+            summary = Summary()
+            for parcel in parcels:
+                summary.add(parcel.notice)
+            parcels[0].notice, parcels[0].record = summary, None
+            for parcel in parcels[1:]:
+                self.remove(parcel)
 
     def _finish_after(self, earlier: int, offsets: Mapping[Place, int]) -> None:
         """Offsets may not be committed while `earlier` parcels wait, so the last of those takes them over."""

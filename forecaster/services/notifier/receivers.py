@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from enum import Enum, auto
 from typing import Protocol
 
 from forecaster.common.errors import InputError
@@ -12,28 +11,19 @@ from forecaster.services.notifier.notices import Alert, Notice
 
 TIMEOUT = 10.0
 _RECEIVER = re.compile(r"(?:(?P<name>[\w-]{1,50})=)?(?P<url>(?P<scheme>[a-z][a-z\d]{0,19})://.*)", re.I | re.A | re.S)
-# These take only messages of their own form. They would refuse each alert's JSON for good, and so all would be dropped.
+# These take only messages of their own form. They would refuse each alert's JSON for good.
 _CHAT_WEBHOOKS = {
     r"https://hooks\.slack\.com/services/": "slack://A/B/C",
     r"https://discord(app)?\.com/api/webhooks/": "discord://ID/TOKEN",
 }
 
 
-class Blame(Enum):
-    """What is at fault when a notice does not arrive."""
-
-    OUTAGE = auto()  # the receiver is away or busy
-    ERROR = auto()  # the receiver broke, perhaps over this notice
-    EITHER = auto()  # it refuses, and only its answer to another notice can show whether it refuses them all
-    NOTICE = auto()  # it will never take this notice
-
-
 class Undelivered(Exception):
-    """The cause is safe to log."""
+    """The cause is safe to log. In an outage the receiver is away or busy. Otherwise it has refused this notice."""
 
-    def __init__(self, cause: str, blame: Blame, retry_after: float | None = None) -> None:
+    def __init__(self, cause: str, *, is_outage: bool, retry_after: float | None = None) -> None:
         super().__init__(cause)
-        self.blame, self.retry_after = blame, retry_after
+        self.is_outage, self.retry_after = is_outage, retry_after
 
 
 class Receiver(Protocol):
@@ -58,16 +48,13 @@ class Webhook:
         try:
             self._endpoint.post(notice.json)
         except NoAnswer as error:
-            raise Undelivered(str(error), blame_for(error.status), error.retry_after) from None
+            raise http_failure(str(error), error.status, error.retry_after) from None
 
 
-def blame_for(status: int | None) -> Blame:
-    """A revoked token or a wrong path refuses every alert, and must lose none of them."""
-    if status is None or status in (408, 423, 425, 429) or status > 500:
-        return Blame.OUTAGE
-    if status == 500:
-        return Blame.ERROR
-    return Blame.NOTICE if status in (400, 409, 413, 422, 451) else Blame.EITHER
+def http_failure(cause: str, status: int | None, retry_after: float | None) -> Undelivered:
+    """A 500 counts as a refusal, since the receiver may have broken over this notice."""
+    is_outage = status is None or status in (408, 423, 425, 429) or status > 500 or bool(retry_after)
+    return Undelivered(cause, is_outage=is_outage, retry_after=retry_after)
 
 
 def name_receivers(texts: Sequence[str]) -> dict[str, str]:

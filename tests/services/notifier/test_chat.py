@@ -12,7 +12,7 @@ from forecaster.services.embedded import HOST, free_port
 from forecaster.services.notifier.notices import Summary, read_alert
 from forecaster.services.notifier.notifier import open_receivers
 from forecaster.services.notifier.plain_text import inert, inert_link
-from forecaster.services.notifier.receivers import Blame, Undelivered
+from forecaster.services.notifier.receivers import Undelivered
 from forecaster.services.notifier.wording import word
 from tests.services.notifier.stand_ins import SECRET, SLACK, Service, alert, mail_server, point_apprise_at
 
@@ -115,35 +115,36 @@ def test_title_adds_no_header_or_markup_to_a_mail():
     assert all("(at)everyone" in text and not any(part in text for part in ACTIVE) for text in parts)
 
 
-@pytest.mark.parametrize(("verdict", "blame"), [(b"451 later", Blame.OUTAGE), (b"554 spam", Blame.EITHER)])
-def test_mail_servers_verdict_is_understood(verdict, blame):
+@pytest.mark.parametrize(("verdict", "is_outage"), [(b"451 later", True), (b"554 spam", False)])
+def test_mail_servers_verdict_is_understood(verdict, is_outage):
     with mail_server(verdict) as (url, _), pytest.raises(Undelivered, match=verdict[:3].decode()) as failure:
         send(url)
-    assert failure.value.blame is blame
+    assert failure.value.is_outage is is_outage
 
 
 @pytest.mark.parametrize("chat", [True, False], ids=["slack", "webhook"])
 def test_answers_are_understood_and_no_redirect_is_followed_or_url_logged(service, caplog, chat):
     caplog.set_level(logging.WARNING)
     elsewhere = {"Location": f"{service.address}/elsewhere"}
-    for answer, blame, wait in [
-        ((429, {"Retry-After": "7"}), Blame.OUTAGE, 7),
-        ((503, {"Retry-After": "soon"}), Blame.OUTAGE, None),
-        (500, Blame.ERROR, None),
-        (400, Blame.NOTICE, None),
-        (404, Blame.EITHER, None),
-        ((302, elsewhere), Blame.EITHER, None),
-        ((307, elsewhere), Blame.EITHER, None),
+    for answer, is_outage, wait in [
+        ((429, {"Retry-After": "7"}), True, 7),
+        ((503, {"Retry-After": "soon"}), True, None),
+        ((403, {"Retry-After": "7"}), True, 7),
+        (500, False, None),
+        (400, False, None),
+        (404, False, None),
+        ((302, elsewhere), False, None),
+        ((307, elsewhere), False, None),
     ]:
         service.answer = lambda _, answer=answer: answer
         with pytest.raises(Undelivered) as failure:
             send(f"{SLACK}?redirect=yes" if chat else service.url)
-        assert (failure.value.blame, failure.value.retry_after) == (blame, wait)
+        assert (failure.value.is_outage, failure.value.retry_after) == (is_outage, wait)
         assert SECRET not in str(failure.value)
-    assert [SECRET in one.path for one in service.tries] == [True] * 7
+    assert [SECRET in one.path for one in service.tries] == [True] * 8
     with pytest.raises(Undelivered) as failure:
         send(f"{'json' if chat else 'http'}://{HOST}:{free_port()}/{SECRET}")
-    assert (failure.value.blame, HOST in str(failure.value), caplog.text) == (Blame.OUTAGE, False, "")
+    assert (failure.value.is_outage, HOST in str(failure.value), caplog.text) == (True, False, "")
 
 
 def test_summary_lists_the_largest_threads_that_fit_and_counts_the_rest():

@@ -1,3 +1,5 @@
+import json
+import random
 import sys
 import threading
 
@@ -7,9 +9,12 @@ from forecaster.cli import build_parser, main
 from forecaster.kafka.records import Message
 from forecaster.kafka.topics import ensure
 from forecaster.services.embedded import HOST, free_port
-from forecaster.services.notifier.courier import MOST_HELD
-from tests.rig import Process, thread, until
-from tests.services.notifier.stand_ins import SECRET, SLACK, Service, alert
+from forecaster.services.notifier import pacing
+from forecaster.services.notifier.courier import Subscription
+from forecaster.services.notifier.notifier import Notifier, open_receivers
+from forecaster.services.notifier.outbox import MOST_HELD
+from tests.rig import Process, Running, thread, until
+from tests.services.notifier.stand_ins import SECRET, SLACK, Service, alert, point_apprise_at
 
 
 @pytest.fixture
@@ -103,19 +108,84 @@ def test_lag_counts_all_that_waits_for_a_dead_receiver(rig, stack, notify, parti
     until(lambda: notifier.metric("notifier_lag_records") == 5000)
 
 
-def test_refusals_are_counted_and_block_nothing_and_retry_after_is_kept(rig, stack, notify):
+def test_bad_alerts_become_dead_letters_and_block_nothing_and_retry_after_is_kept(rig, stack, notify):
     busy = [(429, {"Retry-After": "2"})]
-    statuses = {"malformed": 400, "forbidden": 403}
+    statuses = {"malformed": 400, "forbidden": 403, "fatal": 500}
     webhook = Service(stack, lambda sent: busy.pop() if busy else statuses.get(sent["thread_id"], 200))
-    others = [b"\xff", b"[]", b'{"rule": "big"}', alert("other", "surge")]
-    publish(rig, [alert("first"), *others, alert("malformed"), alert("forbidden"), alert("last")])
+    others, later = [b"\xff", b"[]", b'{"rule": "big"}', alert("other", "surge")], [f"t{n}" for n in range(100)]
+    publish(rig, [alert("first"), *others, *map(alert, [*statuses, *later])])
     notifier = notify(f"hook={webhook.url}", options=["--rules", "big"])
-    until(lambda: counted(notifier, "hook", "refused") == 2)
-    assert [counted(notifier, "hook", outcome) for outcome in ("delivered", "unreadable", "filtered")] == [2, 3, 1]
-    assert webhook.threads() == ["first", "last"]
+    outcomes = {"refused": 3, "delivered": 101, "unreadable": 3, "filtered": 1}
+    until(lambda: {outcome: counted(notifier, "hook", outcome) for outcome in outcomes} == outcomes)
+    assert webhook.threads() == ["first", *later]
     assert webhook.tries[1].at - webhook.tries[0].at >= 2
-    until(lambda: "dropped alert 'id-forbidden', which it refused: HTTP 403" in notifier.output())
     assert notifier.output().count("is not an alert") == 3
+    letters = {one.value: dict(one.headers) for one in rig.records(f"{rig.alerts}-dead-letter")}
+    assert letters.keys() == set(map(alert, statuses))
+    assert letters[alert("forbidden")] == {
+        "reason": b"refused",
+        "error": b"hook: HTTP 403 Forbidden",
+        "topic": rig.alerts.encode(),
+        "partition": b"0",
+        "offset": b"6",
+    }
+
+    assert notifier.terminate() == 0
+    tries = len(webhook.tries)
+    publish(rig, [alert("after")])
+    notify(f"hook={webhook.url}")
+    until(lambda: "after" in webhook.threads())
+    assert len(webhook.tries) == tries + 1
+
+
+def test_bad_backends_and_a_receiver_that_refuses_everything_for_a_while_lose_nothing(rig, stack, notify):
+    def flaky(share, status, rng):
+        return Service(stack, lambda _: status if rng.random() < share else 200)
+
+    names = [f"t{number}" for number in range(150)]
+    publish(rig, map(alert, names))
+    broken = Service(stack, lambda _: 400)
+    kinds = (0.25, 404), (0.5, 400), (0.75, 422)
+    webhooks = [broken, *(flaky(share, status, random.Random(1)) for share, status in kinds)]
+    notifier = notify(*(webhook.url for webhook in webhooks))
+    until(lambda: len(broken.tries) > len(names) + 10)
+    broken.answer = lambda _: 200
+    until(lambda: all(sorted(webhook.threads()) == sorted(names) for webhook in webhooks), 240)
+    assert notifier.metric("notifier_alerts_total", outcome="refused") == 0
+
+
+def test_bad_alert_is_logged_whole_where_it_can_have_no_dead_letter_topic(rig, stack, notify):
+    rig.alerts = ensure(rig.broker, rig.alerts.ljust(249, "s"), 1).name  # no topic's name may be longer
+    webhook = Service(stack, lambda sent: 400 if sent["thread_id"] == "bad" else 200)
+    publish(rig, [alert("bad").replace(b", ", b",\n"), *(alert(f"t{number}") for number in range(100))])
+    notifier = notify(f"hook={webhook.url}")
+    until(lambda: counted(notifier, "hook", "refused") == 1 and len(webhook.taken()) == 100)
+    [line] = [line for line in notifier.output().splitlines() if " ERROR forecaster" in line]
+    assert "hook: it refuses partition 0, offset 0 (HTTP 400" in line
+    assert line.endswith(f"The alert is {alert('bad').decode()}")
+    assert notifier.ready()
+
+
+def test_summary_that_a_title_makes_unacceptable_arrives_without_its_titles(rig, stack, monkeypatch):
+    monkeypatch.setattr(pacing, "SECONDS_PER_MESSAGE", 0.001)
+    slack = Service(stack, lambda sent: 400 if "Spam" in json.dumps(sent) else 200)
+    point_apprise_at(monkeypatch, slack.address)
+    publish(rig, [alert("bad", observed=99, title="Spam"), *(alert(f"t{number}") for number in range(19))])
+    subscription = Subscription(rig.alerts, rig.group, 6, None)
+    running = Running(Notifier(open_receivers([SLACK]), rig.broker, subscription))
+    running.start()
+    rig.workers.append(running)
+    until(lambda: slack.tries)
+
+    def shown():
+        return {one["attachments"][0]["title"]: one["attachments"][0]["text"] for one in slack.taken()}
+
+    def summary_after_one_more_alert():
+        publish(rig, [alert(name := f"later{len(slack.tries)}")])
+        until(lambda: name in json.dumps(slack.taken()))
+        return shown().get("20 alerts")
+
+    assert until(summary_after_one_more_alert) == "By rule: big 20.\n\n20 of them are not listed here."
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,8 @@
 import random
 
 from forecaster.services.notifier.notices import Summary, read_alert
-from forecaster.services.notifier.outbox import ERRORS_IN_A_TURN, Outbox, Parcel
+from forecaster.services.notifier.outbox import Outbox, Parcel
 from forecaster.services.notifier.pacing import BURST, LONGEST_BACKOFF, LONGEST_RETRY_AFTER, SECONDS_PER_MESSAGE, Pace
-from forecaster.services.notifier.receivers import Blame
 from tests.services.notifier.stand_ins import alert
 
 PLACE = "alerts", 0
@@ -15,38 +14,22 @@ def outbox_of(count):
     return outbox, *outbox.parcels
 
 
-def test_receiver_that_refuses_everything_loses_nothing():
-    outbox, *parcels = outbox_of(3)
-    assert not any(outbox.failed(outbox.next(), Blame.EITHER) for _ in range(100))
-    assert (outbox.parcels, outbox.finished) == (parcels, {})
-
-
-def test_alert_is_given_up_once_another_is_taken_between_its_refusals():
-    outbox, bad, good = outbox_of(2)
-    assert not outbox.failed(bad, Blame.EITHER)
-    assert outbox.next() is good
-    outbox.delivered(good)
-    assert outbox.finished == {}
-    assert outbox.failed(bad, Blame.EITHER)
-    assert outbox.finished == {PLACE: 2}
-
-
-def test_outage_keeps_the_order_and_an_alert_that_breaks_the_receiver_steps_aside_but_stays():
-    outbox, first, second = outbox_of(2)
-    for blame in [Blame.OUTAGE] * 50 + [Blame.ERROR] * ERRORS_IN_A_TURN:
-        assert outbox.next() is first
-        outbox.failed(first, blame)
-    assert outbox.next() is second
-    outbox.delivered(second)
-    assert not any(outbox.failed(first, Blame.ERROR) for _ in range(50))
-    assert outbox.finished == {}
+def test_refused_alerts_stay_out_of_the_summary_of_new_ones_and_are_summed_up_only_when_many():
+    outbox, *parcels = outbox_of(BURST + 3)
+    for parcel in parcels[:BURST]:
+        parcel.strikes = 1
+    outbox.summarise(1)
+    assert [parcel.alerts for parcel in outbox.parcels] == [1] * BURST + [3]
+    outbox.parcels[-1].strikes = 1
+    outbox.summarise(1)
+    assert ([parcel.alerts for parcel in outbox.parcels], outbox.finished) == ([BURST + 3], {})
 
 
 def test_offsets_never_pass_an_unfinished_alert_whatever_the_order_of_events():
     rng = random.Random(0)
     for _ in range(200):
         outbox, read, unfinished = Outbox(), {("alerts", number): 0 for number in range(2)}, {}
-        for step in rng.choices(["read", "skip", "deliver", "summarise"], [4, 1, 3, 1], k=40):
+        for step in rng.choices(["read", "skip", "deliver", "refuse", "summarise"], [8, 1, 2, 6, 1], k=120):
             if step in ("read", "skip"):
                 place = rng.choice(list(read))
                 read[place] += 1
@@ -56,18 +39,19 @@ def test_offsets_never_pass_an_unfinished_alert_whatever_the_order_of_events():
                 outbox.parcels.append(Parcel(read_alert(alert("t")), {place: read[place]}, 0))
                 unfinished[outbox.parcels[-1]] = [(place, read[place] - 1)]
             elif outbox.parcels and step == "deliver":
-                outbox.delivered(parcel := rng.choice(outbox.parcels))
+                outbox.remove(parcel := rng.choice(outbox.parcels))
                 assert len(unfinished.pop(parcel)) == parcel.alerts
+            elif outbox.parcels and step == "refuse":
+                rng.choice(outbox.parcels).strikes = 1
             elif outbox.parcels:
-                outbox.summarise(rng.choice([None, *outbox.parcels]))
-                if merged := [
-                    one for old in list(unfinished) if old not in outbox.parcels for one in unfinished.pop(old)
-                ]:
-                    assert isinstance(outbox.parcels[-1].notice, Summary)
-                    unfinished[outbox.parcels[-1]] = merged
+                outbox.summarise(1, sending := rng.choice([None, *outbox.parcels]))
+                for old in [one for one in unfinished if one not in outbox.parcels]:
+                    summary = next(one for one in outbox.parcels if one.strikes == old.strikes and one is not sending)
+                    assert isinstance(summary.notice, Summary)
+                    unfinished[summary] += unfinished.pop(old)
             assert all(outbox.finished.get(place, 0) <= at for some in unfinished.values() for place, at in some)
         while outbox.parcels:
-            outbox.delivered(outbox.next())
+            outbox.remove(outbox.parcels[0])
         assert outbox.finished == {place: offset for place, offset in read.items() if offset}
 
 
