@@ -1,3 +1,4 @@
+import math
 import select
 import socket
 import threading
@@ -16,10 +17,16 @@ from forecaster.web import connections
 from forecaster.web.server import POLICY, TEXT, serving
 from tests.rig import until
 
+PATIENCE = 90  # seconds; it only keeps a broken run from hanging
+
 
 @pytest.fixture
-def server(stack):
-    """Its route /slow waits to be let go, and /large is more than a socket's buffers hold."""
+def server(stack, monkeypatch):
+    """Its route /slow waits to be let go, and /large is more than a socket's buffers hold.
+
+    Idle clients never time out, so no test can pass by outwaiting them.
+    """
+    monkeypatch.setattr(connections, "IDLE_TIMEOUT", math.inf)
     let_go = threading.Event()
     loop = SimpleNamespace(stuck=False, unready=None, metrics=RepartitionMetrics())
 
@@ -32,12 +39,12 @@ def server(stack):
     stack.callback(let_go.set)
 
     def connect(sent=b""):
-        client = stack.enter_context(socket.create_connection(address, 30))
+        client = stack.enter_context(socket.create_connection(address, PATIENCE))
         client.sendall(sent)
         return client
 
     def ask(path, method="GET", **headers):
-        with closing(HTTPConnection(*address, timeout=connections.IDLE_TIMEOUT / 2)) as connection:
+        with closing(HTTPConnection(*address, timeout=PATIENCE)) as connection:
             connection.request(method, path, headers=headers)
             answer = connection.getresponse()
             return answer.status, answer.read(), answer.headers
