@@ -4,7 +4,7 @@ import re
 import signal
 import subprocess
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -12,12 +12,15 @@ from forecaster.common.faults import Fenced
 from forecaster.model.modelfile import load_model, model_text
 from forecaster.redis.registry import LOCK_SECONDS, Registry, Status
 from forecaster.services.learner import supervisor
+from forecaster.services.learner.service import STUCK_AFTER
 from tests.rig import FORECASTER, T0, run, thread, until, write_events
 from tests.sites import DAY, site
 
 FAR = {"mass": 25, "shape": 10, "xi": 0.1, "pace": 0.05}  # from the built-in model: 28 comments, nearly all in 15 min
 CHANGED = {"mass": 3, "shape": 10, "xi": 0.1, "pace": 0.6}
 QUIET = "--first-tick", "1d"
+# A worker's learner runs at a low priority, so on a busy machine a fit of seconds takes many minutes.
+FOR_A_FIT = STUCK_AFTER
 
 
 def learners(workers):
@@ -30,8 +33,22 @@ def learners(workers):
     return found
 
 
+@contextmanager
+def hanging(learner, registry):
+    """It keeps its lock however long this takes, or another learner would take over."""
+    os.kill(learner, signal.SIGSTOP)
+    try:
+        assert registry.lock(registry.holder(), FOR_A_FIT)
+        yield
+    finally:
+        os.kill(learner, signal.SIGCONT)
+
+
 def test_two_workers_learn_a_site_then_its_change_although_the_learner_is_killed_during_a_fit(make_rig):
+    """No learner runs while threads are fed, so which model forecasts them is not a race."""
     rig, sent = make_rig(partitions=2), []
+    registry = Registry(rig.store)
+    registry.lock("test", FOR_A_FIT)
     options = "--learn", "--horizons", "10m", "--intervals", "0.95", "--score-sample", "1", *QUIET
     workers = [rig.process(*options) for _ in range(2)]
     until(lambda: rig.settled(workers))
@@ -65,28 +82,29 @@ def test_two_workers_learn_a_site_then_its_change_although_the_learner_is_killed
         return sum(worker.output().count("fitting a candidate") for worker in workers)
 
     assert feed(100, FAR)[0] < 0.6
-    until(lambda: all_use_a_fit_of(25), 240)
-    assert len(learners(workers)) == 1
-    assert min(feed(40, FAR)) >= 0.85
+    registry.lock("test", 0)
+    until(lambda: all_use_a_fit_of(25), FOR_A_FIT)
 
     [learner] = learners(workers)
-    os.kill(learner, signal.SIGSTOP)
-    begun, fit = fits_begun(), workers[0].json("/models")["kept"][0]["fit"]
-    assert max(feed(150, CHANGED)) < 0.7  # a learner that hangs delays no forecast
-    os.kill(learner, signal.SIGCONT)
-    until(lambda: fits_begun() > begun, 120)
+    with hanging(learner, registry):  # which delays no forecast
+        assert min(feed(40, FAR)) >= 0.85
+        begun, fit = fits_begun(), workers[0].json("/models")["kept"][0]["fit"]
+        assert max(feed(150, CHANGED)) < 0.7
+    until(lambda: fits_begun() > begun, FOR_A_FIT)
     os.kill(learner, signal.SIGKILL)
+    until(lambda: learners(workers) not in ([], [learner]), FOR_A_FIT)
 
     def recovered():
         states = [worker.json("/models") for worker in workers]
         newest = states[0]["kept"][0]
         return newest["until"] > sent[-1].ts - DAY and all(state["in_use"]["id"] == newest["id"] for state in states)
 
-    until(recovered, 240)
+    until(recovered, FOR_A_FIT)
     assert workers[0].json("/models")["kept"][0]["fit"] != fit
-    assert len(learners(workers)) == 1
-    assert learners(workers) != [learner]
-    assert min(feed(60, CHANGED)) >= 0.88
+    [successor] = learners(workers)
+    assert successor != learner
+    with hanging(successor, registry):
+        assert min(feed(60, CHANGED)) >= 0.88
     truth = {name: count - 1 for name, count in Counter(event.thread_id for event in sent).items()}
     assert rig.counts() == truth == {name: one["observed"] for name, one in rig.newest().items()}
 
@@ -94,7 +112,7 @@ def test_two_workers_learn_a_site_then_its_change_although_the_learner_is_killed
         until(lambda: rig.settled([one for one in workers if one.process.poll() is None]))
         assert worker.terminate() == 0
     assert learners(workers) == []
-    assert Registry(rig.store).holder() is None
+    assert registry.holder() is None
 
 
 def test_learner_apart_learns_features_and_its_model_can_be_fetched_pinned_and_agrees_with_predict(
@@ -113,7 +131,7 @@ def test_learner_apart_learns_features_and_its_model_can_be_fetched_pinned_and_a
     events = site(200, 1, 4, T0, mass=4, shape=10, post=post)
     spanning = thread("spanning", [600, 1200, 1800], events[-1].ts - 1200)
     rig.send(events + spanning[:3])
-    until(lambda: worker.metric("model_threads") > 100 and worker.metric("learner_up"), 240)
+    until(lambda: worker.metric("model_threads") > 100 and worker.metric("learner_up"), FOR_A_FIT)
     state = worker.json("/models")
     assert (state["in_use"]["features"], state["learner"]["last"]["outcome"]) == (["author"], "adopted")
     assert worker.metric("learner_verdict", cause="better") == 1
