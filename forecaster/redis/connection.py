@@ -32,7 +32,8 @@ class Connection:
             parts = urlsplit(url)
             by_sentinel = parts.scheme in ("redis+sentinel", "rediss+sentinel")
             self._redis: Any = _primary(url, options) if by_sentinel else redis.Redis.from_url(url, **options)
-            self._redis.connection_pool.make_connection()
+            self._redis.connection_pool.make_connection()  # which checks the options
+            self._redis.connection_pool.reset()  # or that one would count towards max_connections for ever
         except (ValueError, TypeError, redis.RedisError):
             # The cause could quote a password.
             raise InputError(

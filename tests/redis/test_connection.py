@@ -176,3 +176,7 @@ def test_cluster_that_comes_back_at_a_new_address_is_found_by_its_name(make_rig,
     rig.send(EVENTS[10:])
     assert rig.forecasts("event", 21)
     until(lambda: rig.newest()["a"]["observed"] == 20 and worker.ready())
+
+
+def test_every_one_of_max_connections_can_be_used(redis_url):
+    assert Connection(f"{redis_url}?max_connections=1").run([("ECHO", "a")]) == [b"a"]

@@ -175,6 +175,7 @@ def test_requests_leave_the_stream_its_redis_connections(make_rig, redis_url):
     rig = make_rig()
     rig.redis_url = f"{redis_url}?max_connections=2"  # for the stream, and the thread that follows the learner
     worker = rig.process()
+    until(worker.ready, 600)  # or the requests would meet its compilation, and be over before the stream began
     events = thread("a", range(1, 60))
     with ThreadPoolExecutor(8) as clients:
         for event in events:
