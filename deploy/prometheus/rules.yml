@@ -16,6 +16,11 @@ groups:
         for: 2m
         labels: {severity: page}
         annotations: {summary: A partition gets no forecasts. The worker's log and /readyz name it.}
+      - alert: ForecasterFeedSilent
+        expr: max(forecaster_status{state="feed_silent"}) == 1
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: No event has come for longer than the site is ever quiet. Check what fills the input topic.}
       - alert: ForecasterFallingBehind
         expr: sum(forecaster_lag_records) > 50000 and sum(deriv(forecaster_lag_records[10m])) > 0
         for: 10m

@@ -25,6 +25,19 @@ tests:
             exp_annotations: {summary: A worker is not ready. /readyz gives the reason.}
   - interval: 1m
     input_series:
+      - series: forecaster_status{state="feed_silent"}
+        values: 0x120 1x240
+      - series: forecaster_status{state="live"}
+        values: 1x120 0x240
+    alert_rule_test:
+      - {eval_time: 2h, alertname: ForecasterFeedSilent}
+      - eval_time: 5h
+        alertname: ForecasterFeedSilent
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: No event has come for longer than the site is ever quiet. Check what fills the input topic.}
+  - interval: 1m
+    input_series:
       - series: forecaster_lag_records
         values: 200000-1000x120 80000+1000x240
     alert_rule_test:

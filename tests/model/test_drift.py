@@ -3,13 +3,16 @@ import json
 import numpy as np
 import pytest
 
+import forecaster
 from forecaster.events import Event
+from forecaster.events.features import feature_value
 from forecaster.learning.fit import fit
 from forecaster.model.asked import at_ages
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text, parse_model, save_model
 from forecaster.model.predict import always, predict
 from forecaster.threads.gather import gather
+from tests.messy import as_dicts
 from tests.rig import T0, until
 from tests.sites import DAY, HOUR, site
 
@@ -87,3 +90,27 @@ def test_pinned_worker_ignores_the_feature_while_it_is_out_and_says_so(pinned, r
     until(lambda: out_of_range() == ([], 0))
     assert published(usual[150]) == pytest.approx(means(pinned, usual)[150])
     assert worker.output().count("the feature quality has left") == 1
+
+
+def test_restarted_worker_and_resumed_stream_still_know_that_a_category_is_stuck(pinned, rig, tmp_path):
+    save_model(pinned, path := tmp_path / "model.json")
+    events, stream = posts({"section": lambda _: "s2"}, 200), forecaster.Stream(path)
+    first = rig.worker("--model", path)
+    for done in range(10, 121, 10):
+        rig.send(events[done - 10 : done])
+        rig.wait_for(done)
+        stream.update(as_dicts(events[done - 10 : done]))
+    until(lambda: first.metric("feature_out_of_range", feature="section") == 1)
+    until(
+        lambda: (
+            set(json.loads(rig.redis.get(rig.key("drift", "learner")))["drift"]["section"][0])
+            == {feature_value("section", "s2")}
+        )
+    )
+    first.stop()
+    rig.worker("--model", path)
+    rig.send(events[120:121])
+    [resumed] = forecaster.Stream.loads(stream.dumps()).update(as_dicts(events[120:121])).forecasts[:1]
+    served = until(lambda: rig.newest().get(events[120].thread_id))
+    unknown = means(pinned, posts({"section": lambda _: None}))[120]
+    assert [one["horizons"][0]["mean"] for one in (served, resumed)] == pytest.approx([unknown] * 2)

@@ -142,15 +142,14 @@ def test_many_threads_come_in_the_order_asked_each_as_it_would_alone(make_rig):
     events = [event for name, count in counts.items() for event in thread(name, range(600, 600 + count))]
     rig.send(events)
     rig.wait_for(len(events))
+    until(lambda: min(rig.store.clocks(3)) > T0 + 610)  # by when the feed has stalled, and its threads stand still
     ids, query = [5, "nobody", *reversed(counts), "5"], "?horizons=90m,final&intervals=0.99"
     status, answer = post(worker, f"/threads{query}", {"ids": ids})
     found = [one and (one["thread_id"], one["observed"]) for one in answer["threads"]]
     assert (status, found) == (200, [("5", 5), None, *reversed(counts.items()), ("5", 5)])
     for together in answer["threads"][2::50]:
         alone = worker.json(f"/threads/{quote(together['thread_id'], safe='')}{query}")
-        assert alone.keys() == together.keys()
-        means = [[horizon["mean"] for horizon in one["horizons"]] for one in (alone, together)]
-        assert means[0] == pytest.approx(means[1], 0.03)  # the clocks go on between the requests
+        assert alone == together
     assert post(worker, "/threads", {"ids": []}) == (200, {"threads": []})
     assert post(worker, "/threads", {"ids": ["nobody"] * 1000}) == (200, {"threads": [None] * 1000})
     assert rig.counts() == counts

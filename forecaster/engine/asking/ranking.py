@@ -58,7 +58,7 @@ class Search:
         """`plan` is that of the model which forecasts. Raises `Unavailable` rather than give an answer in doubt."""
         pulses = [pulse for pulse in self._present.pulses if pulse.filled or pulse.own > -math.inf]  # that were held
         is_filled = all(self._ranking in pulse.filled for pulse in pulses)
-        if is_filled and all(pulse.plan.has_model_of(plan) for pulse in pulses):
+        if is_filled and all(pulse.plan.holds_under(plan) for pulse in pulses):
             self._search(most)
         elif (live := self._reader.count_live()) <= most:
             self._rescore(self._reader.by_timer(live), check_section=True)
@@ -88,7 +88,7 @@ class Search:
     def _search_widely(self, most: int) -> bool:
         """Among scores that are partly of another model. Says whether those that it has not seen are far too low."""
         entries = self._rescore_first(most)
-        if self._settings.min_change and self._to_beat < MOST_RISE * always_ranked_above(self._question.quantile):
+        if self._to_beat < MOST_RISE * always_ranked_above(self._question.quantile):  # some may have been left out
             return False
         return len(entries) < most or self._is_settled_by(entries)
 

@@ -17,12 +17,9 @@ class Plan(NamedTuple):
     late_level: float
     early_level: float
 
-    def has_model_of(self, other: "Plan") -> bool:
-        moved = max(abs(self.late_level - other.late_level), abs(self.early_level - other.early_level))
-        return self.fit == other.fit and moved <= SAME_LEVEL
-
     def holds_under(self, other: "Plan") -> bool:
-        return self.options == other.options and self.has_model_of(other)
+        moved = max(abs(self.late_level - other.late_level), abs(self.early_level - other.early_level))
+        return (self.options, self.fit) == (other.options, other.fit) and moved <= SAME_LEVEL
 
 
 NO_PLAN = Plan("", "", 0.0, 0.0)  # while the threads rest on several, or on one that is not known

@@ -12,7 +12,8 @@ WAITS, BETWEEN_WAITS, LONGEST_WAIT = 5, 10.0, 3600.0  # so many are kept, noted 
 @dataclass(slots=True)
 class Pace:
     last: float = -math.inf  # the latest event's time
-    recent: float = 0.0  # events, as of then
+    recent: float = 0.0  # a count of events that decays
+    recent_at: float = -math.inf  # as of this time, which the clock may not have believed yet
     # This week, and the one before: when it began, its events, and the longest gap between them.
     since: float = math.inf
     events: int = 0
@@ -31,19 +32,24 @@ class Pace:
 
     def count(self, time: float) -> None:
         self.events += 1
-        self.recent += time > self.last - RECENT
+        gap = time - self.recent_at
+        if gap >= 0:
+            self.recent, self.recent_at = 1 + self.recent * math.exp(-gap / RECENT), time
+        elif gap > -RECENT:
+            self.recent += 1
+        elif time >= self.last:  # so the event before was misdated
+            self.recent, self.recent_at = 1.0, time
 
     def move_to(self, time: float) -> None:
         """The events have come to a later time."""
         gap, self.last = time - self.last, time
         if gap > WEEK:  # the first event, or the first after history of another time
-            self.since, self.events, self.longest, self.recent = time, 1, 0.0, 1.0
+            self.since, self.events, self.longest = time, 1, 0.0
             self.since_before, self.events_before, self.longest_before = math.inf, 0, 0.0
             return
         if time - self.since > WEEK:
             self.since_before, self.events_before, self.longest_before = self.since, self.events, self.longest
             self.since, self.events, self.longest = time, 0, 0.0
-        self.recent *= math.exp(-gap / RECENT)
         if gap > self.longest:
             self.longest = gap
 

@@ -98,5 +98,5 @@ class Present:
 
     def _find_sudden_stop(self) -> float:
         """The silence that would show a feed which was busy just now to have stopped, however quiet it is at times."""
-        recent = sum(pace.recent * math.exp((pace.last - self.newest) / RECENT) for pace in self._paces)
+        recent = sum(pace.recent * math.exp(-abs(pace.recent_at - self.newest) / RECENT) for pace in self._paces)
         return STOP_IN_GAPS * RECENT / recent if recent >= FEWEST_RECENT else math.inf

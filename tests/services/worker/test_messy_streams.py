@@ -33,17 +33,19 @@ def test_posts_dated_hours_ahead_leave_other_threads_alone(rig, live, posts):
     [(True, 10, 3 * HOUR), (True, 20, 600), (False, 10, 3 * HOUR), (True, 0, None), (True, 7, None)],
 )
 def test_one_wrong_time_barely_moves_its_own_thread(rig, live, index, error):
-    start = (time.time() if live else T0) - 600
+    written = time.time()
+    start = (written if live else T0) - 600
     skewed = thread("skewed", BUSY, start)
     skewed[index] = skewed[index]._replace(ts=skewed[index].ts + error if error else 0.0)
-    worker = rig.worker()
-    feed(
-        rig,
-        sorted(
-            thread("control", BUSY, start) + skewed,
-            key=lambda event: int(event.event_id[1:]) if event.parent_id else -1,
-        ),
+    events = sorted(
+        thread("control", BUSY, start) + skewed, key=lambda event: int(event.event_id[1:]) if event.parent_id else -1
     )
+    with rig.broker.client("producer") as producer:
+        for event in events:  # a wrong time is replaced by this one, which must not depend on how long all this takes
+            producer.send(rig.input, encode(event), event.thread_id.encode(), timestamp_ms=round(1000 * written))
+        producer.flush()
+    worker = rig.worker("--first-tick", "1d")
+    rig.wait_for(len(events))
     assert rig.counts() == {"control": 20, "skewed": 20}
     assert rig.scores()["skewed"] == pytest.approx(rig.scores()["control"], 0.4)
     until(lambda: worker.metric("misdated_events_total") == 1)
