@@ -1,4 +1,4 @@
-# From the top of the checkout: docker build -f deploy/Dockerfile -t forecaster:0.3.0 .
+# From the top of the checkout: docker build -f deploy/Dockerfile -t forecaster:0.4.0 .
 FROM python:3.12-slim
 
 COPY pyproject.toml README.md LICENSE /src/

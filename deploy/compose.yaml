@@ -35,7 +35,7 @@ services:
       interval: 5s
 
   worker:
-    image: forecaster:0.3.0
+    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     deploy: {replicas: 2}
     restart: unless-stopped
@@ -55,7 +55,7 @@ services:
       redis: {condition: service_healthy}
 
   learner:
-    image: forecaster:0.3.0
+    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: [learn]
     restart: unless-stopped
@@ -67,7 +67,7 @@ services:
       redis: {condition: service_healthy}
 
   notifier:  # FORECASTER_TO=slack://A/B/C docker compose -f deploy/compose.yaml --profile notify up
-    image: forecaster:0.3.0
+    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     profiles: [notify]
     command: [notify]
@@ -80,7 +80,7 @@ services:
       kafka: {condition: service_healthy}
 
   follower:  # FORECASTER_TITLES=true docker compose -f deploy/compose.yaml --profile follow up
-    image: forecaster:0.3.0
+    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     profiles: [follow]
     command: [follow, "${FORECASTER_SOURCE:-hackernews}"]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from forecaster.common.errors import InputError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["Backtest", "InputError", "Model", "Stream", "backtest", "fit", "load"]
 
 if TYPE_CHECKING:

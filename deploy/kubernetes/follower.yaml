@@ -21,7 +21,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: follower
-          image: forecaster:0.3.0
+          image: forecaster:0.4.0
           args: [follow, hackernews]  # or bluesky, or discourse with FORECASTER_URL
           env:
             - {name: FORECASTER_BROKERS, value: "kafka:9092"}

@@ -23,7 +23,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: forecaster:0.3.0
+          image: forecaster:0.4.0
           env:
             - {name: FORECASTER_BROKERS, value: "kafka:9092"}
             - {name: FORECASTER_MAX_ALERT_AGE, value: 1h}
@@ -72,7 +72,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: learner  # it has no port, and ends by itself if it hangs; the workers report on it
-          image: forecaster:0.3.0
+          image: forecaster:0.4.0
           args: [learn]
           envFrom:
             - secretRef: {name: forecaster}
