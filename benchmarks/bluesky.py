@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-from benchmarks.harness import cpu_seconds, servers
+from benchmarks.shared.harness import cpu_seconds, servers
 from forecaster.services.embedded import HOST, free_port
 from tests.loopback.guard import keep_to_loopback
 from tests.rig import FORECASTER, Process, until

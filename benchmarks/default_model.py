@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import made_up_sites
+from benchmarks.shared import made_up_sites
 from forecaster.events import Decoder, read_events
 from forecaster.learning.calibration.examples import Examples, draw_examples
 from forecaster.learning.calibration.orphans import orphans_of

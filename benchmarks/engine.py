@@ -11,7 +11,6 @@ The model is fitted as in `benchmarks.sustained`. The parts:
 The contenders take turns within each round, and each ratio is taken within a round.
 """
 
-import argparse
 import json
 import logging
 import resource
@@ -25,8 +24,8 @@ import numpy as np
 import pandas as pd
 
 import forecaster
-from benchmarks.harness import WARM, brokers, drain, fill
-from benchmarks.sustained import DAY, QUIET, Setup, cpu_per_event, fitted_checkouts
+from benchmarks.shared.harness import WARM, brokers, drain, fill
+from benchmarks.sustained import DAY, QUIET, Setup, arguments, cpu_per_event, fitted_checkouts
 from forecaster.events import Decoder, read_events
 from forecaster.services.ingest.replay import in_order
 from tests.messy import as_dicts
@@ -87,9 +86,9 @@ def at(setup):
 
 
 def files(setup):
-    def seconds(checkout, *arguments):
+    def seconds(checkout, *command):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(checkout.command(*arguments), check=True, capture_output=True)
+        subprocess.run(checkout.command(*command), check=True, capture_output=True)
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
     with tempfile.TemporaryDirectory() as folder:
@@ -142,17 +141,7 @@ PARTS = {part.__name__: part for part in (stream, at, files, same)}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("events")
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="another checkout to compare this one with")
-    parser.add_argument("--broker", choices=["tansu", "apache"], default="apache")
-    parser.add_argument("--models", type=Path, metavar="FOLDER", help="keep the fitted models here, and use them again")
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"there is no part named {min(unknown)}")
-
+    args = arguments(__doc__, PARTS)
     logging.getLogger("forecaster").setLevel(logging.ERROR)
     events = in_order(read_events([args.events], Decoder()))
     with fitted_checkouts(events, args.beside, args.models) as checkouts, brokers(args.broker) as new_rig:

@@ -8,7 +8,7 @@ import os
 import time
 from collections import Counter
 
-from benchmarks.harness import servers
+from benchmarks.shared.harness import servers
 from forecaster.redis.registry import Registry
 from tests.incidents import Incident, is_post, spliced
 from tests.rig import T0, until

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import servers
 from benchmarks.service import ordinary
+from benchmarks.shared.harness import servers
 from forecaster.engine.stored.codec import Codec
 from forecaster.events.features import pack_features
 from forecaster.learning.online.sample import MOST_THREADS, SPAN

@@ -15,8 +15,8 @@ from http.client import HTTPConnection
 
 import numpy as np
 
-from benchmarks.harness import WARM, cpu_seconds, fill, servers
 from benchmarks.service import ordinary
+from benchmarks.shared.harness import WARM, cpu_seconds, fill, servers
 from tests.rig import until
 
 IDS, ROUNDS, SPELL, SENDS_PER_SECOND = 500, 3, 4.0, 10

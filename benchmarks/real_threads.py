@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import servers
+from benchmarks.shared.harness import servers
 from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.common.durations import format_duration
 from forecaster.events import Decoder, read_events

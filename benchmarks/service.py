@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from kafka import TopicPartition
 
-from benchmarks.harness import PARTITIONS, WARM, drain, relay, serve, servers, show, timed
+from benchmarks.shared.harness import PARTITIONS, WARM, drain, relay, serve, servers, show, timed
 from forecaster.events import Event
 from forecaster.kafka.producer import partition_for
 from forecaster.model.modelfile import load_model

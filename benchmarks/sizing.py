@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import sustained
-from benchmarks.harness import PARTITIONS, cpu_seconds, fill, servers
+from benchmarks.shared.harness import PARTITIONS, cpu_seconds, fill, servers
 from benchmarks.sustained import DAY, HOUR, LAST_POSTS, QUIET
 from forecaster.events import Decoder, Event, read_events
 from forecaster.services.ingest.replay import in_order

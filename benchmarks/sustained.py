@@ -32,8 +32,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.checkouts import HERE, Checkout
-from benchmarks.harness import PARTITIONS, brokers, drain, fill, peer, serve, timed
+from benchmarks.shared.checkouts import HERE, Checkout
+from benchmarks.shared.harness import PARTITIONS, brokers, drain, fill, peer, serve, timed
 from forecaster.engine.stored.codec import read_state
 from forecaster.events import Decoder, Event, read_events
 from forecaster.services.ingest.replay import in_order
@@ -237,19 +237,24 @@ def fitted_checkouts(events, beside, models):
         yield checkouts
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def arguments(description, parts, with_quix=False):
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("events")
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="another checkout to compare this one with")
-    parser.add_argument("--quix", metavar="PYTHON", help="an interpreter that has quixstreams and lightgbm")
+    if with_quix:
+        parser.add_argument("--quix", metavar="PYTHON", help="an interpreter that has quixstreams and lightgbm")
     parser.add_argument("--broker", choices=["tansu", "apache"], default="apache")
     parser.add_argument("--models", type=Path, metavar="FOLDER", help="keep the fitted models here, and use them again")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
+    if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part named {min(unknown)}")
+    return args
 
+
+def main():
+    args = arguments(__doc__, PARTS, with_quix=True)
     events = in_order(read_events([args.events], Decoder()))
     with fitted_checkouts(events, args.beside, args.models) as checkouts:
         models = checkouts[0].model.parent

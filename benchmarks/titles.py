@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.checkouts import HERE, Checkout
-from benchmarks.harness import drain, servers
+from benchmarks.shared.checkouts import HERE, Checkout
+from benchmarks.shared.harness import drain, servers
 from benchmarks.sustained import DAY, QUIET, cpu_per_event, crowded, until_all_retire
 from forecaster.events import Decoder, read_events
 from forecaster.learning.fit import fit

@@ -4,21 +4,19 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced, OutOfRange
-from forecaster.engine.batch import Output
 from forecaster.engine.engine import Engine
 from forecaster.engine.time.present import NOT_READY
-from forecaster.engine.update import Update
 from forecaster.events.event import TITLE
 from forecaster.events.title_words import hash_title
 from forecaster.kafka import topic_warnings, topics
 from forecaster.kafka.broker import Broker
-from forecaster.kafka.producer import Sink, blocked
-from forecaster.kafka.records import Message, Place, Record
+from forecaster.kafka.producer import Sink
+from forecaster.kafka.records import Place, Record
 from forecaster.model.base import Model
 from forecaster.monitoring.learner_metrics import LearnerView
 from forecaster.monitoring.metrics import Metrics
@@ -27,6 +25,7 @@ from forecaster.redis.store import Store
 from forecaster.services.loop import Fault, Loop
 from forecaster.services.worker.assignment import Assignment
 from forecaster.services.worker.intake import take_in
+from forecaster.services.worker.publishing import publish
 from forecaster.services.worker.reporting import Reporter
 from forecaster.services.worker.settings import WorkerSettings
 from forecaster.services.worker.site_watch import SiteWatch
@@ -145,7 +144,7 @@ class Worker(Loop):
         self._step("forecast")
         if records:
             self._unpublished_in = assignment.source.assigned
-        batches = self._publish(assignment, batches, update)
+        batches = publish(batches, update, self._sink, assignment, self._settings)
         if records:
             self._unpublished_in = None
         self._reporter.published(records)
@@ -174,25 +173,6 @@ class Worker(Loop):
         self._failures = 0
         self._reporter.committed(batches)
         self._reporter.posts(*self._engine.conclude(batches), self.model)
-
-    def _publish(self, assignment: Assignment, batches: list[HeldBatch], update: Update) -> list[HeldBatch]:
-        """Returns the batches that Kafka has acknowledged.
-
-        A partition whose messages Kafka cannot take just now is frozen, rather than have all wait for it.
-        """
-        settings, health = self._settings, assignment.source.health
-        if health.unwritable:
-            list(update.forecasts())
-            for batch in batches:
-                if needed := blocked(_outgoing([batch], settings), health):
-                    assignment.freeze(batch.partition, "output", needed)
-            batches = [batch for batch in batches if batch.partition in assignment.partitions]
-            self._sink.publish(_outgoing(batches, settings))
-        else:
-            for forecasts in update.forecasts():
-                self._sink.begin({settings.output_topic: _messages(forecasts)})
-            self._sink.publish({settings.output_topic: []} | _beside_forecasts(batches, settings))
-        return batches
 
     def _switch_model(self) -> None:
         """Take any model that was offered, and read the posts for its features."""
@@ -294,23 +274,6 @@ class Worker(Loop):
         for name in settings.outputs[1:]:
             topics.ensure(broker, name, None, replication)
         return topic
-
-
-def _outgoing(batches: Sequence[HeldBatch], settings: WorkerSettings) -> dict[str, list[Message]]:
-    """What the batches publish, by topic."""
-    forecasts = _messages(forecast for batch in batches for forecast in batch.forecasts)
-    return {settings.output_topic: forecasts} | _beside_forecasts(batches, settings)
-
-
-def _beside_forecasts(batches: Sequence[HeldBatch], settings: WorkerSettings) -> dict[str, list[Message]]:
-    return {
-        settings.alerts_topic: _messages(alert for batch in batches for _, alert in batch.alerts),
-        settings.dead_letter_topic: [letter for batch in batches for letter in batch.dead_letters],
-    }
-
-
-def _messages(outputs: Iterable[Output]) -> list[Message]:
-    return [Message(thread_id.encode(), json) for thread_id, json in outputs]
 
 
 def _without_moving(assignment: Assignment, batches: Sequence[HeldBatch]) -> list[HeldBatch]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from forecaster.services.embedded import HOST, free_port
 from tests.rig import Process, write_events
 
-HERE = Path(__file__).parent.parent
+HERE = Path(__file__).parents[2]
 
 
 class Checkout(NamedTuple):
