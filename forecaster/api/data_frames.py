@@ -28,6 +28,7 @@ from forecaster.threads.gather import checked_corpus
 
 log = logging.getLogger(__name__)
 
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]*")  # which reads back as the same text, as 007 does not
 Events = Any  # a pandas or Polars frame, a list of dicts, a path, or several paths
 
 
@@ -92,15 +93,18 @@ class Table:
         self._numeric_ids = isinstance(next((one for one in ids if one is not None), None), Real)
         return parsed_rows(map(as_record, items), decoder, {})
 
-    def like(self, columns: Columns) -> Any:
-        """As the kind of frame that was given, or else as any that is installed. Ids that were numbers stay so."""
+    def like(self, columns: Columns, own: Mapping[str, list[Any]] | None = None) -> Any:
+        """As the kind of frame that was given, or else as any that is installed. Ids that were numbers stay so.
+
+        `own` are columns of the caller's, which stand in for ours as they are.
+        """
         backend: Any = self._backend or next(filter(find_spec, ("pandas", "polars")), None)
         if backend is None:
-            return columns
+            return {**columns, **(own or {})}
         ids = columns["thread_id"].tolist()
-        if self._numeric_ids and all(one.lstrip("-").isdecimal() for one in ids):
+        if self._numeric_ids and all(_WHOLE_NUMBER.fullmatch(one) for one in ids):
             ids = list(map(int, ids))
-        return as_frame({**columns, "thread_id": ids}, backend).to_native()
+        return as_frame({**columns, "thread_id": ids, **(own or {})}, backend).to_native()
 
 
 def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:
@@ -122,13 +126,15 @@ def checked_reading(reading: Reading) -> dict[str, Any]:
     options: dict[str, Any] = dict(reading)
     if isinstance(fields := options.get("fields"), str):
         options["fields"] = parse_fields(fields)
+    elif fields is not None and not isinstance(fields, Mapping):
+        raise InputError(f'fields must be like {{"ts": "created"}} or "ts=created", and not {type(fields).__name__}')
     if isinstance(posts := options.get("posts"), str):
         options["posts"] = posts.split(",")
     return options
 
 
 def frame_rows(frame: Any, decoder: Decoder) -> Iterator[Row]:
-    return _rows_of(_columns_to_read(_frame(frame), decoder), decoder)
+    return _rows_of(_columns_to_read(frame, decoder), decoder)
 
 
 def _columns_to_read(frame: Any, decoder: Decoder) -> dict[str, Any]:
@@ -145,6 +151,7 @@ def _rows_of(columns: dict[str, Any], decoder: Decoder) -> Iterator[Row]:
 
 def in_pythons_words(message: str) -> str:
     """The readers' errors speak of options and lines."""
+    message = message.replace(" --learn", " learn=True")
     message = re.sub(r"(?<= )--([a-z-]+)", lambda option: f"{option[1].replace('-', '_')}=", message)
     row = re.match(r"the (?:data frame|list): line (\d+): (.*)", message, re.DOTALL)
     return f'the row at position {int(row[1]) - 1}: {row[2]}; bad_rows="skip" goes on past it' if row else message
@@ -163,16 +170,23 @@ def as_record(item: Any) -> Any:
     return {str(name): native(value) for name, value in item.items()} if isinstance(item, Mapping) else item
 
 
-def _frame(events: Events) -> Any:
+def eager_frame(given: Any) -> Any:
+    """As narwhals wraps it, or None if it is no data frame."""
     try:
-        frame = nw.from_native(events, pass_through=True)
+        frame = nw.from_native(given, pass_through=True)
     except ValueError as error:  # such as two columns of one name
         raise InputError(f"cannot read the data frame: {error}") from None
-    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+    if isinstance(frame, nw.LazyFrame):
+        return frame.collect()
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def _frame(events: Events) -> Any:
+    if (frame := eager_frame(events)) is None:
         raise InputError(
             f"events must be a pandas or Polars frame, a list of dicts, or paths, and not {type(events).__name__}"
         )
-    return frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    return frame
 
 
 def _values(column: Any) -> list[Any]:

@@ -117,6 +117,8 @@ class Model:
         asked: Any = horizon
         is_single = isinstance(asked, str) or not isinstance(asked, Iterable)
         horizons = list(map(arguments.horizon, [asked] if is_single else asked))
+        if not horizons:
+            raise InputError("horizon is empty")
         spans = validation.spans("horizon", horizons[0] if is_single else horizons)
         events = _comments(times, parents, authors)
         if isinstance(self._model, FixedModel) and authors is None:

@@ -1,6 +1,9 @@
 """The engine inside a program of one's own."""
 
+import logging
 import math
+import os
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Unpack
 
@@ -16,6 +19,7 @@ from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
 from forecaster.engine.asking.ranking import Question
 from forecaster.engine.batch import Batch
+from forecaster.engine.labels import MOST_SECTIONS
 from forecaster.engine.memory import checkpoint
 from forecaster.engine.memory.host import MemoryHost
 from forecaster.engine.memory.store import MemoryStore
@@ -25,6 +29,14 @@ from forecaster.events.ids import parse_id
 from forecaster.events.sources.preset import named_features
 from forecaster.model.forecast import check_horizons
 from forecaster.model.messages import Layout
+
+log = logging.getLogger(__name__)
+
+_MISDATED = (
+    "warning: %d events so far had a time that cannot be right, and it was replaced or ignored. One is the stream's "
+    "record number %d. If you gave `now`, check that it is the present, and in UTC"
+)
+_UNRANKED = "warning: %d posts so far have a section that is past the limit of %d, or is no short text"
 
 
 class Published(NamedTuple):
@@ -70,6 +82,8 @@ class Stream:
         max_skew: Duration = "1m",
         **reading: Unpack[Reading],
     ) -> None:
+        if not isinstance(alerts, str | os.PathLike | None):
+            raise InputError(f'alerts must be "default" or the path of a file of rules, and not {alerts!r}')
         first_model = (model if isinstance(model, Model) else load(model))._model
         try:
             options = plain_reading(reading)
@@ -112,12 +126,11 @@ class Stream:
         """
         wall = math.inf if now is None else arguments.date_or_time("now", now, None)
         records = self._input.read(events, latest=wall + self._host.store.settings.max_future)
-        records = self._input.with_threads(records, self._host.store.partition.clock.now)
-        return _published(self._host.feed(records, wall))
+        return self._published(self._host.feed(records, wall, self._input.with_threads))
 
     def advance(self, now: Any) -> Published:
         """Say that all events up to `now` have come, and give the ticks that are due by then."""
-        return _published(self._host.advance(arguments.date_or_time("now", now, None)))
+        return self._published(self._host.advance(arguments.date_or_time("now", now, None)))
 
     def forecast(
         self, thread_id: str | int, horizons: Durations | None = None, intervals: Levels | None = None
@@ -170,11 +183,22 @@ class Stream:
         features, labels = host.engine.features, host.store.settings.labels
         self._host, self._input = host, StreamInput(reading, [*features, *labels])
         self._input.decoder.keep(features, labels)
+        self._times_seen: Counter[str] = Counter()  # by warning
 
+    def _published(self, batches: Iterable[Batch]) -> Published:
+        published = Published([], [])
+        for batch in batches:
+            published.forecasts.extend(orjson.loads(forecast.json) for forecast in batch.forecasts)
+            published.alerts.extend(orjson.loads(alert.json) for _, alert in batch.alerts)
+            if batch.misdated:
+                self._warn(len(batch.misdated), _MISDATED, batch.misdated[0])
+            if batch.unranked:
+                self._warn(batch.unranked, _UNRANKED, MOST_SECTIONS)
+        return published
 
-def _published(batches: Iterable[Batch]) -> Published:
-    published = Published([], [])
-    for batch in batches:
-        published.forecasts.extend(orjson.loads(forecast.json) for forecast in batch.forecasts)
-        published.alerts.extend(orjson.loads(alert.json) for _, alert in batch.alerts)
-    return published
+    def _warn(self, times: int, text: str, detail: int) -> None:
+        """The first time, and whenever the count has gained a digit."""
+        before = self._times_seen[text]
+        self._times_seen[text] = total = before + times
+        if not before or len(str(total)) > len(str(before)):
+            log.warning(text, total, detail)

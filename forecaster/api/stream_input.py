@@ -5,9 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
-
-from forecaster.api.data_frames import Reading, as_record, checked_reading, frame_rows, in_pythons_words
+from forecaster.api.data_frames import Reading, as_record, checked_reading, eager_frame, frame_rows, in_pythons_words
 from forecaster.common.errors import InputError
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
@@ -63,19 +61,20 @@ class StreamInput:
                 records.append([])
         return records
 
-    def with_threads(self, records: list[list[Event]], now: float) -> list[list[Event]]:
-        """Where comments name only their parent, each record gives the events whose thread it has shown."""
+    def with_threads(self, events: list[Event], now: float) -> list[Event]:
+        """Where comments name only their parent, a record gives the events whose thread it has shown."""
         if not self._parents:
-            return records
+            return events
         if lost := self._parents.forget(now):
             log.warning("warning: %d comments are left out, as their parents have led to no post in 14 days", lost)
-        return [self._parents.resolve(events, now) for events in records]
+        return self._parents.resolve(events, now)
 
     def _each_decoded(self, given: Any) -> Iterator[list[Event] | Rejected]:
-        if not isinstance(given, list) and isinstance(
-            nw.from_native(given, pass_through=True), nw.DataFrame | nw.LazyFrame
-        ):
-            return (events for _, _, events in frame_rows(given, self.decoder))
+        if not isinstance(given, list) and (frame := eager_frame(given)) is not None:
+            try:
+                return (events for _, _, events in (frame_rows(frame, self.decoder) if len(frame) else ()))
+            except InputError as error:
+                raise InputError(in_pythons_words(str(error))) from None
         if isinstance(given, os.PathLike) or not isinstance(given, Iterable):
             raise InputError(
                 f"give a dict or its JSON, several of them, or a data frame, and not {type(given).__name__}"

@@ -59,6 +59,8 @@ def _predict(args: Namespace) -> None:
     as_of = None if args.as_of is None else parse_moment(args.as_of, "--as-of", args.date_order)
     if args.at == "-" and "-" in args.events:
         raise InputError("standard input can hold the events or the rows of --at, and not both")
+    if args.at == "":
+        raise InputError("--at needs the name of a file")
     moments = args.at and moments_in_file(args.at, args.encoding, args.date_order)
     corpus, layout = inputs.threads_from(args, model.features, as_of), Layout(args.horizons, args.intervals)
     asked = at_times(corpus, *moments) if moments else at_ages(corpus, args.age)

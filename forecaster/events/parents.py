@@ -48,7 +48,7 @@ def with_threads(events: Iterable[tuple[Tag, Event]], orphans: list[tuple[Tag, E
 
 
 class RecentParents:
-    """For an endless stream. An id is remembered for `keep` seconds after its last reply, and a child waits as long."""
+    """For an endless stream. An id is kept for `keep` seconds after its last reply, and a child waits as long."""
 
     def __init__(self, keep: float, memory: dict[str, Any] | None = None) -> None:
         memory = memory or {"threads": {}, "waiting": {}, "used": {}}
@@ -63,7 +63,7 @@ class RecentParents:
         for event in events:
             known = [one for _, one in self._parents.add(None, event)]
             for one in (event, *known):
-                for name in filter(None, (one.event_id, one.parent_id)):
+                for name in filter(None, (one.event_id, one.parent_id, one.thread_id)):
                     self._used.set(name, max(one.ts, now))
             found += [one for one in known if one.role != CONNECTS]
         return found

@@ -1,7 +1,9 @@
 """Forecasts for a batch of threads. The service, `predict` and `backtest` all come through here."""
 
+import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,12 @@ from forecaster.model.base import Model, Moments
 from forecaster.model.messages import Heading
 
 WORTH_THREADS = 100  # rows, from which it pays to search for quantiles in the background
-_POOL = ThreadPoolExecutor(2, "invert")
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process id, since a forked child inherits the pool and not its threads."""
+    return ThreadPoolExecutor(2, "invert")
 
 
 class Forecasts(NamedTuple):
@@ -36,7 +43,7 @@ class Pending:
         means, zeros, searches = zip(*(inverter.outline(mixture, levels) for inverter, mixture in futures), strict=True)
         self._mean, self._p_no_new = np.array(means).T, np.array(zeros).T
         large = levels.size and len(self._mean) >= WORTH_THREADS
-        self._searches = [_POOL.submit(search).result if large else search for search in searches]
+        self._searches = [_pool(os.getpid()).submit(search).result if large else search for search in searches]
 
     def result(self) -> Forecasts:
         quantiles = np.array([search() for search in self._searches]).swapaxes(0, 1)

@@ -60,7 +60,8 @@ def replay(table: EventTable, first: Ints, stop: Ints) -> Replayed:
     )
     for number, (first_row, length) in enumerate(zip(first.tolist(), lengths.tolist(), strict=True)):
         stages = _replay_thread(replayed, number, enumerate(islice(events, length), first_row))
-        if len(stages) > 1 or stages[0][-1] is not NONE:
+        *_, first_unseen = stages[0]
+        if len(stages) > 1 or first_unseen is not NONE:  # most threads have nothing to note
             _note_stages(replayed, number, [_Stage(*stage) for stage in stages], table.times)
     replayed.last_event = table.last_time_beside_posts(rows)
     return replayed
@@ -75,7 +76,7 @@ def _replay_thread(replayed: Replayed, number: int, events: Iterator[tuple[int, 
         if state != last_state:
             stages.append((row, event.ts, *state))
             last_state = state
-            if event.event_id is not None:
+            if event.event_id == event.thread_id:
                 replayed.post_rows[number] = row
         if thread.repeats > repeats:
             replayed.repeats.append(row)

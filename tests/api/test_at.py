@@ -44,6 +44,9 @@ def test_row_before_its_post_or_of_an_unknown_thread_keeps_its_place_with_missin
     in_polars = pl.from_pandas(asked).with_columns(pl.col("thread_id").cast(pl.UInt16))
     joined = in_polars.join(MODEL.predict(EVENTS, at=in_polars.lazy(), horizons="1h"), on=["thread_id", "as_of"])
     assert (len(joined), joined["mean"].null_count()) == (4, 2)
+    as_numbers = [{"thread_id": 7, "event_id": 7, "ts": T0}]
+    dicts = [{"thread_id": name, "as_of": times[0]} for name in ("007", "7")]
+    assert MODEL.predict(as_numbers, at=dicts, horizons="1h")[["thread_id", "as_of"]].to_dict("records") == dicts
     assert len(MODEL.predict(EVENTS, at=asked[:0])) == 0
     assert MODEL.predict(EVENTS, at=[{"thread_id": "9", "as_of": T0}])["mean"].isna().all()
 
@@ -54,6 +57,7 @@ def test_row_before_its_post_or_of_an_unknown_thread_keeps_its_place_with_missin
         ({"at": pd.DataFrame({"thread_id": ["7"], "ts": [T0]})}, "needs the columns thread_id and as_of"),
         ({"at": pd.DataFrame({"thread_id": ["7", "7"], "as_of": [T0, np.nan]})}, "position 1: as_of is missing"),
         ({"at": [{"thread_id": "7", "as_of": "soon"}]}, "position 0: as_of"),
+        ({"at": pd.DataFrame([[1, 2]], columns=["as_of"] * 2)}, "cannot read the data frame"),
         ({"at": T0}, "not float"),
         ({"at": [], "age": "1h"}, "only one of"),
     ],

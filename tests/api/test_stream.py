@@ -2,6 +2,7 @@ import gc
 import inspect
 import json
 import math
+import multiprocessing
 import pickle
 import tracemalloc
 from datetime import UTC, datetime
@@ -95,6 +96,8 @@ def test_bad_event_is_named_and_changes_nothing(bad, cause, caplog):
         ({"features": "author"}, "does not know the feature author"),
         ({"sections": "ts"}, "sections takes the names"),
         ({"horizons": []}, "horizons is empty"),
+        ({"alerts": True}, "alerts must be"),
+        ({"fields": ["a"]}, "fields must be like"),
         ({"encoding": "utf-8"}, "for files"),
         ({"alerts": "no-such-file.toml"}, "cannot read the alert rules"),
     ],
@@ -198,13 +201,15 @@ def test_checkpoint_taken_at_every_step_resumes_exactly(options):
 
 def test_stream_learns_the_same_models_however_it_is_fed_or_resumed():
     events = as_dicts(site(130, 4, days=4, start=T0, post=with_fields))
-    whole, pieces = (Stream(learn=True, features=["author"]) for _ in range(2))
+    whole, pieces = (Stream(learn=True, features=["author"], retire_after="2h", keep_retired="1h") for _ in range(2))
     expected = [one for one in whole.update(events).forecasts if one["trigger"] == "event"]
     found = []
     for first in range(0, len(events), 311):
         pieces = Stream.loads(pieces.dumps())
         found += [one for one in pieces.update(events[first : first + 311]).forecasts if one["trigger"] == "event"]
     assert len({one["model"] for one in expected}) > 2
+    assert sum(one["origin"] == "inferred" for one in expected) > 10  # these threads had been forgotten
+    assert [one["observed"] for one in found] == [one["observed"] for one in expected]
     assert [one["model"] for one in found] == [one["model"] for one in expected]
     assert [one["horizons"][0]["mean"] for one in found] == pytest.approx(
         [one["horizons"][0]["mean"] for one in expected]
@@ -248,3 +253,62 @@ def test_memory_follows_the_live_threads_and_not_the_length_of_the_stream(fixed_
         tracemalloc.stop()
     assert late - early < 10 * 100 * 100  # bytes; a name alone takes 50
     assert len(stream.top(1000, section=124)) == 100
+
+
+def test_thread_is_forgotten_at_the_same_time_however_the_time_gets_there():
+    others = [Event(f"x{hour}", T0 + hour * HOUR, f"x{hour}") for hour in range(1, 300)]
+    events = [*EVENTS, *as_dicts([*others, Event("a", T0 + 300 * HOUR)])]
+    at_once, one_by_one, advanced = Stream(), Stream(), Stream()
+    at_once.update(events)
+    for event in events:
+        one_by_one.update(event)
+    advanced.update(EVENTS)
+    advanced.advance(T0 + 300 * HOUR)
+    advanced.update(events[-1])
+    assert [stream.forecast("a")["observed"] for stream in (at_once, one_by_one, advanced)] == [1, 1, 1]
+
+
+def test_present_of_a_question_follows_a_sparse_sites_events_but_not_past_a_time_that_was_told():
+    def as_of(times, now=None):
+        stream = Stream(keep_retired="100d")
+        stream.update(as_dicts(thread("a", range(1, 20))))
+        stream.update([{"thread_id": "b", "ts": T0 + time} for time in times])
+        if now:
+            stream.update([], now=T0 + now)
+        return stream.forecast("a")["as_of"] - T0
+
+    assert [as_of([HOUR]), as_of([2 * DAY]), as_of([2 * DAY, 4 * DAY, 6 * DAY])] == [HOUR, 19, 4 * DAY]
+    assert [as_of([HOUR], now=200), as_of([2 * DAY], now=2 * DAY)] == [19, 2 * DAY]
+
+
+def test_replaced_times_are_warned_of_and_an_empty_frame_is_no_events(caplog):
+    stream = Stream()
+    assert stream.update(pd.DataFrame([])) == stream.update([]) == ([], [])
+    assert {one["as_of"] for one in stream.update(EVENTS, now=T0 - HOUR).forecasts} == {T0 - HOUR}
+    assert "4 events so far had a time that cannot be right" in caplog.text
+
+
+def test_post_is_remembered_for_as_long_as_its_thread_has_replies():
+    stream = Stream(follow_parents=True)
+    stream.update({"event_id": "0", "ts": T0})
+    for number in range(1, 100):
+        stream.update({"event_id": str(number), "parent_id": str(number - 1), "ts": T0 + number * DAY / 4})
+    assert stream.update({"event_id": "late", "parent_id": "0", "ts": T0 + 25 * DAY}).forecasts[0]["observed"] == 100
+
+
+def forecasts_of(stream, events):
+    return len(stream.update(events).forecasts)
+
+
+def test_stream_goes_on_in_a_forked_process():
+    events, stream = as_dicts(thread("a", range(1, 400))), Stream()
+    stream.update(events[:200])
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(forecasts_of, (stream, events[200:])).get(120) == 200
+
+
+def test_deletion_with_no_time_holds_even_if_it_comes_first():
+    stream = Stream()
+    stream.update([{"thread_id": "a", "deleted_ts": 0}, *as_dicts(thread("b", range(20)))])
+    assert all(one["closed"] for one in stream.update(EVENTS).forecasts)
+    assert stream.forecast("a")["observed"] == 3

@@ -1,7 +1,7 @@
 """Taking events through the engine, with a store in memory and the learner in step with them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -20,7 +20,9 @@ from forecaster.model.messages import Layout
 
 EVENTS = 4000  # in one batch, at most
 FEWEST_CONTENDERS = 8  # waking a thread costs no round trip here, so for fewer it does not pay to look ahead
+SWEEPS = 8  # for threads to forget, within each --keep-retired
 ROWS = 1000  # threads that a question forecasts at once
+WithThreads = Callable[[list[Event], float], list[Event]]  # from a record's events and the time, those to count
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Position:
     offset: int = 0  # of the next record
     wall: float = -math.inf  # the latest present that it has been told of
     first_time: float = math.inf  # the first that its clock believed
+    swept_at: float = -math.inf  # when it last forgot old threads
     new_threads: int = 0  # since the learner last looked
 
 
@@ -44,22 +47,30 @@ class MemoryHost:
         self.engine.use(model, self.position.features)
         self.learner = Learner(model, longest_whole_age(settings.retire_after, settings.keep_retired), progress)
 
-    def feed(self, records: Sequence[Sequence[Event]], wall: float = math.inf) -> Iterator[Batch]:
+    def feed(self, records: Sequence[list[Event]], wall: float, with_threads: WithThreads) -> Iterator[Batch]:
         """Gives each batch once it is committed. As on a backlog, a thread gets only the latest tick that is due.
 
-        The learner is asked after each record, so the models are the same however the records are split among calls.
+        Whether to forget old threads, and whether to learn, is asked after each record. So the counts and the models
+        are the same however the records are split among calls. `wall` is infinite if the present is not known.
         """
-        position, clock = self.position, self.store.partition.clock
+        position, settings, clock = self.position, self.store.settings, self.store.partition.clock
         position.wall = max(position.wall, wall) if wall < math.inf else position.wall
         batch, new_ids = Batch(self.store.partition, behind=True), set[str]()
-        for events in records:
-            for event in events:
-                self.engine.admit(batch, position.offset, event, wall, wall, lambda: chain.from_iterable(records))
+
+        def first_events() -> Iterator[Event]:
+            return (event for event in chain.from_iterable(records) if event.role == COUNTS)
+
+        for record in records:
+            for event in (events := with_threads(record, clock.now)):
+                self.engine.admit(batch, position.offset, event, wall, wall, first_events)
             position.offset += 1
-            looks = self.store.settings.learns and self._wants_to_look(events, new_ids, clock.believed)
-            if looks or len(batch.events) >= EVENTS:
+            sweeps = abs(clock.now - position.swept_at) >= settings.keep_retired / SWEEPS
+            looks = settings.learns and self._wants_to_look(events, new_ids, clock.believed)
+            if sweeps or looks or len(batch.events) >= EVENTS:
                 yield from self._work_through(batch)
                 batch, new_ids = Batch(self.store.partition, behind=True), set()
+            if sweeps:
+                self._sweep()
             if looks:
                 self._look(clock.believed)
         yield from self._work_through(batch)
@@ -68,7 +79,8 @@ class MemoryHost:
         """All events up to `now` have come. Gives the batches of all ticks that are due by then."""
         self.position.wall = max(self.position.wall, now)
         self.store.partition.clock.reach(now)
-        return self._work_through(Batch(self.store.partition))
+        yield from self._work_through(Batch(self.store.partition))
+        self._sweep()
 
     def forecast(self, thread_id: str, layout: Layout) -> bytes | None:
         [state] = self.store.peek([(0, thread_id)])
@@ -86,7 +98,17 @@ class MemoryHost:
         return search.find(self.engine.plan, most=self.store.count_live() + 1)
 
     def _present(self) -> Present:
-        return Present(self.store.pulses(), guess_stalls=False)
+        """The clock leaps only once several events agree, so on a quiet site it trails them. A question need not."""
+        [pulse], clock, settings = self.store.pulses(), self.store.partition.clock, self.store.settings
+        if self.position.wall > -math.inf:
+            pulse.now = pulse.own = clock.latest_by(self.position.wall + settings.max_skew)
+        else:
+            pulse.now = pulse.own = clock.likely(within=settings.max_future)
+        return Present([pulse], guess_stalls=False)
+
+    def _sweep(self) -> None:
+        self.store.forget()
+        self.position.swept_at = self.store.partition.clock.now
 
     def _forecast_stored(
         self, stored: Sequence[Stored], horizons: Sequence[float], probabilities: Sequence[float]

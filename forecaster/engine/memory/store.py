@@ -30,7 +30,7 @@ class MemoryStore:
     states: dict[str, bytes] = field(default_factory=dict)
     buckets: dict[str, Buckets] = field(default_factory=dict)  # of the long threads
     timers: KeyedHeap = field(default_factory=KeyedHeap)  # of the live threads
-    expiry: KeyedHeap = field(default_factory=KeyedHeap)  # of all others, in event time
+    expiry: KeyedHeap = field(default_factory=KeyedHeap)  # of all threads, in event time
     scores: dict[str, list[float]] = field(default_factory=dict)  # of the live threads, in each ranking
     sections: dict[str, str] = field(default_factory=dict)  # of those that are ranked in one
     sample: Sample = field(default_factory=Sample)
@@ -56,10 +56,9 @@ class MemoryStore:
             batch.threads[name].buckets = {number: self.buckets[name].get(number, b"") for number in numbers}
 
     def commit(self, batch: Batch, codec: Codec) -> None:
-        threads, now, expiring = batch.threads, self.partition.clock.now, batch.expiring()
+        threads, expiring = batch.threads, batch.expiring()
         self.states |= {name: codec.pack(threads[name]) for name in batch.live_to_write() + expiring}
         for name in batch.changed:
-            self.expiry.discard(name)
             if threads[name].bucketed:
                 self.buckets.setdefault(name, {}).update(threads[name].buckets)
         for name, timer in batch.next_ticks.items():
@@ -70,12 +69,14 @@ class MemoryStore:
             self._keep_sample(batch)
         for name in expiring:
             self._unrank(name)
-            # Before the clock has a time, the thread's own stands in for it.
-            since = now if now > -math.inf else max(threads[name].closed_at, threads[name].last_comment)
-            self.expiry.set(name, since + self.settings.keep_retired)
-        for name, _ in self.expiry.take(up_to=now):
+        self._set_expiry(batch)
+
+    def forget(self) -> None:
+        """The threads that have been retired for --keep-retired. Call it when no timer is due."""
+        for name, _ in self.expiry.take(up_to=self.partition.clock.now):
             del self.states[name]
             self.buckets.pop(name, None)
+            self._unrank(name)
 
     def sampled(self) -> Iterator[tuple[str, Thread]]:
         """The sample's threads, the newest first."""
@@ -85,10 +86,7 @@ class MemoryStore:
                 yield name, thread
 
     def pulses(self) -> list[Pulse]:
-        """With no wall clock, a quiet site's last few events have moved nothing yet. A reader may heed the last."""
-        pulse = self.partition.pulse()
-        pulse.now = pulse.own = self.partition.clock.likely(within=self.settings.max_future)
-        return [pulse]
+        return [self.partition.pulse()]
 
     def count_live(self) -> int:
         return len(self.timers.scores)
@@ -104,6 +102,17 @@ class MemoryStore:
     def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
         states = (self.states.get(name) for _, name in places)
         return [state if state and has_begun(state) else None for state in states]
+
+    def _set_expiry(self, batch: Batch) -> None:
+        """It follows from the thread's last event alone, and not from when a batch happens to bring its last tick."""
+        arrivals = {event.thread_id: event.ts + lag for _, event, _, lag in batch.events}
+        for name, arrival in arrivals.items():
+            thread = batch.threads[name]
+            # A deletion may have no time, and before the clock has one there is then nothing to count from.
+            if name in self.states and (thread.has_begun or arrival > -math.inf):
+                last_event = max(thread.closed_at, thread.newest) if thread.has_begun else arrival
+                silence = 0.0 if thread.closed else thread.delay.seconds + self.settings.retire_after
+                self.expiry.set(name, max(last_event + silence, arrival) + self.settings.keep_retired)
 
     def _rank(self, batch: Batch) -> None:
         self.scores |= batch.scores

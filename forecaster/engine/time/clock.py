@@ -56,9 +56,14 @@ class Clock:
         return sorted(self._recent)[-1 - WITNESSES // 2] if len(self._recent) > WITNESSES // 2 else -math.inf
 
     def likely(self, within: float) -> float:
-        """`now`, or the last event's time if that is a little later. It may be wrong, so let nothing lasting use it."""
-        last = self._recent[-1] if self._recent else -math.inf
-        return last if self.now < last <= self.now + within else self.best_guess
+        """The last event's time, unless it is over `within` past both `now` and the event before. It may be wrong."""
+        before, last = [-math.inf, -math.inf, *self._recent][-2:]
+        is_plausible = last <= max(self.now, before) + within or before == -math.inf
+        return max(self.now, last if is_plausible else before)
+
+    def latest_by(self, time: float) -> float:
+        """`now`, or the latest of the last few events if that is later, and is not after `time`."""
+        return max([self.now, *(one for one in self._recent if one <= time)])
 
     def observe(self, time: float) -> None:
         """Follow an event. A few that are misdated move nothing, or every thread would be ticked as if long silent."""
