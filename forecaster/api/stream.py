@@ -1,10 +1,12 @@
 """The engine inside a program of one's own."""
 
+import gc
 import logging
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Unpack
 
 import orjson
@@ -185,16 +187,18 @@ class Stream:
         self._input.decoder.keep(features, labels)
         self._times_seen: Counter[str] = Counter()  # by warning
 
-    def _published(self, batches: Iterable[Batch]) -> Published:
+    def _published(self, batches: Iterator[Batch]) -> Published:
         published = Published([], [])
-        for batch in batches:
-            published.forecasts.extend(orjson.loads(forecast.json) for forecast in batch.forecasts)
+        while True:
+            with _without_collections():
+                if (batch := next(batches, None)) is None:
+                    return published
+                published.forecasts.extend(orjson.loads(forecast.json) for forecast in batch.forecasts)
             published.alerts.extend(orjson.loads(alert.json) for _, alert in batch.alerts)
             if batch.misdated:
                 self._warn(len(batch.misdated), _MISDATED, batch.misdated[0])
             if batch.unranked:
                 self._warn(batch.unranked, _UNRANKED, MOST_SECTIONS)
-        return published
 
     def _warn(self, times: int, text: str, detail: int) -> None:
         """The first time, and whenever the count has gained a digit."""
@@ -202,3 +206,15 @@ class Stream:
         self._times_seen[text] = total = before + times
         if not before or len(str(total)) > len(str(before)):
             log.warning(text, total, detail)
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A batch makes many small objects and no cycle, and the collector would walk the whole program's for nothing."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()

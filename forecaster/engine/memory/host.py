@@ -1,7 +1,7 @@
 """Taking events through the engine, with a store in memory and the learner in step with them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -55,7 +55,7 @@ class MemoryHost:
         """
         position, settings, clock = self.position, self.store.settings, self.store.partition.clock
         position.wall = max(position.wall, wall) if wall < math.inf else position.wall
-        batch, new_ids = Batch(self.store.partition, behind=True), set[str]()
+        batch, new_ids, began = Batch(self.store.partition, behind=True), set[str](), clock.now
 
         def first_events() -> Iterator[Event]:
             return (event for event in chain.from_iterable(records) if event.role == COUNTS)
@@ -66,11 +66,13 @@ class MemoryHost:
             position.offset += 1
             sweeps = abs(clock.now - position.swept_at) >= settings.keep_retired / SWEEPS
             looks = settings.learns and self._wants_to_look(events, new_ids, clock.believed)
-            if sweeps or looks or len(batch.events) >= EVENTS:
+            # Within a shorter batch, any thread that is to be forgotten has had its last tick already.
+            is_long = sweeps and not abs(clock.now - began) < settings.keep_retired
+            if is_long or looks or len(batch.events) >= EVENTS:
                 yield from self._work_through(batch)
-                batch, new_ids = Batch(self.store.partition, behind=True), set()
+                batch, new_ids, began = Batch(self.store.partition, behind=True), set(), clock.now
             if sweeps:
-                self._sweep()
+                self._sweep(spared={admitted.event.thread_id for admitted in batch.events})
             if looks:
                 self._look(clock.believed)
         yield from self._work_through(batch)
@@ -106,8 +108,8 @@ class MemoryHost:
             pulse.now = pulse.own = clock.likely(within=settings.max_future)
         return Present([pulse], guess_stalls=False)
 
-    def _sweep(self) -> None:
-        self.store.forget()
+    def _sweep(self, spared: Container[str] = ()) -> None:
+        self.store.forget(spared)
         self.position.swept_at = self.store.partition.clock.now
 
     def _forecast_stored(

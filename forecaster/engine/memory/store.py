@@ -7,7 +7,7 @@ it was until a batch is committed.
 import heapq
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from forecaster.common.keyed_heap import KeyedHeap
@@ -71,12 +71,15 @@ class MemoryStore:
             self._unrank(name)
         self._set_expiry(batch)
 
-    def forget(self) -> None:
-        """The threads that have been retired for --keep-retired. Call it when no timer is due."""
-        for name, _ in self.expiry.take(up_to=self.partition.clock.now):
-            del self.states[name]
-            self.buckets.pop(name, None)
-            self._unrank(name)
+    def forget(self, spared: Container[str]) -> None:
+        """The threads that have been retired for --keep-retired, but for those whose new events are yet to be counted."""
+        for name, expiry in self.expiry.take(up_to=self.partition.clock.now):
+            if name in spared:
+                self.expiry.set(name, expiry)
+            else:
+                del self.states[name]
+                self.buckets.pop(name, None)
+                self._unrank(name)
 
     def sampled(self) -> Iterator[tuple[str, Thread]]:
         """The sample's threads, the newest first."""
