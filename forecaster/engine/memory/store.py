@@ -72,7 +72,7 @@ class MemoryStore:
         self._set_expiry(batch)
 
     def forget(self, spared: Container[str]) -> None:
-        """The threads that have been retired for --keep-retired, but for those whose new events are yet to be counted."""
+        """The threads that have been retired for --keep-retired, but for those with events yet to be counted."""
         for name, expiry in self.expiry.take(up_to=self.partition.clock.now):
             if name in spared:
                 self.expiry.set(name, expiry)
