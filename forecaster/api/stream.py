@@ -6,7 +6,6 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple, Unpack
 
 import orjson
@@ -121,7 +120,7 @@ class Stream:
         return Model(self._host.learner.model)
 
     def update(self, events: Any, now: Any = None) -> Published:
-        """Take one event or several, and give their forecasts and alerts, and the ticks that their times have brought.
+        """Take one event or several, and give their forecasts and alerts, and those of the threads that retire.
 
         An event is a dict or its JSON. If one is bad, none is taken. `now` is the time of day, if the events are live;
         without it, nothing can show that an event is dated in the future.
@@ -188,17 +187,29 @@ class Stream:
         self._times_seen: Counter[str] = Counter()  # by warning
 
     def _published(self, batches: Iterator[Batch]) -> Published:
+        """Batches make many small objects and no cycle, so the collector would walk the program's in vain.
+
+        A learner's old models do lie in cycles.
+        """
+        pauses = gc.isenabled() and not self._host.store.settings.learns
+        if pauses:
+            gc.disable()
+        try:
+            return self._messages_of(batches)
+        finally:
+            if pauses:
+                gc.enable()
+
+    def _messages_of(self, batches: Iterator[Batch]) -> Published:
         published = Published([], [])
-        while True:
-            with _without_collections():
-                if (batch := next(batches, None)) is None:
-                    return published
-                published.forecasts.extend(orjson.loads(forecast.json) for forecast in batch.forecasts)
+        for batch in batches:
+            published.forecasts.extend([orjson.loads(forecast.json) for forecast in batch.forecasts])
             published.alerts.extend(orjson.loads(alert.json) for _, alert in batch.alerts)
             if batch.misdated:
                 self._warn(len(batch.misdated), _MISDATED, batch.misdated[0])
             if batch.unranked:
                 self._warn(batch.unranked, _UNRANKED, MOST_SECTIONS)
+        return published
 
     def _warn(self, times: int, text: str, detail: int) -> None:
         """The first time, and whenever the count has gained a digit."""
@@ -206,15 +217,3 @@ class Stream:
         self._times_seen[text] = total = before + times
         if not before or len(str(total)) > len(str(before)):
             log.warning(text, total, detail)
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """A batch makes many small objects and no cycle, and the collector would walk the whole program's for nothing."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()

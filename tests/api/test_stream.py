@@ -120,13 +120,14 @@ def test_advance_gives_each_tick_once_and_then_retires_and_forgets_the_thread():
     assert stream.forecast("a") is None
 
 
-def test_events_alone_bring_the_ticks_and_one_with_a_wrong_date_brings_none():
-    stream = Stream()
+def test_events_alone_bring_only_the_ticks_that_retire_and_one_with_a_wrong_date_brings_none():
+    stream = Stream(retire_after=1500)
     stream.update(as_dicts(thread("a", range(1, 9))))
     scores = stream.top()
     assert ticks(stream.update({"thread_id": "wrong", "ts": T0 + 900 * DAY})) == []
     assert [one for one in stream.top() if one["thread_id"] == "a"] == scores
-    assert ticks(stream.update(as_dicts(thread("b", range(8), T0 + 1000)))) == [("a", 968, False)]
+    assert ticks(stream.update(as_dicts(thread("b", range(8), T0 + 1000)))) == []
+    assert ticks(stream.update(as_dicts(thread("c", range(8), T0 + 2000)))) == [("a", 1508, True)]
 
 
 @pytest.mark.parametrize("options", [{}, {"min_change": "35%"}])

@@ -48,7 +48,7 @@ class MemoryHost:
         self.learner = Learner(model, longest_whole_age(settings.retire_after, settings.keep_retired), progress)
 
     def feed(self, records: Sequence[list[Event]], wall: float, with_threads: WithThreads) -> Iterator[Batch]:
-        """Gives each batch once it is committed. As on a backlog, a thread gets only the latest tick that is due.
+        """Gives each batch once it is committed. The only ticks are those that retire a thread.
 
         Whether to forget old threads, and whether to learn, is asked after each record. So the counts and the models
         are the same however the records are split among calls. `wall` is infinite if the present is not known.
@@ -130,7 +130,7 @@ class MemoryHost:
             store.commit(batch, engine.codec)
             engine.conclude([batch])
             yield batch
-            if store.timers.lowest() > store.partition.clock.now:
+            if store.timers_for(batch).lowest() > store.partition.clock.now:
                 return
             batch = Batch(store.partition, behind=batch.behind)
 

@@ -30,6 +30,7 @@ class MemoryStore:
     states: dict[str, bytes] = field(default_factory=dict)
     buckets: dict[str, Buckets] = field(default_factory=dict)  # of the long threads
     timers: KeyedHeap = field(default_factory=KeyedHeap)  # of the live threads
+    last_timers: KeyedHeap = field(default_factory=KeyedHeap)  # likewise, of the ticks that will retire them
     expiry: KeyedHeap = field(default_factory=KeyedHeap)  # of all threads, in event time
     scores: dict[str, list[float]] = field(default_factory=dict)  # of the live threads, in each ranking
     sections: dict[str, str] = field(default_factory=dict)  # of those that are ranked in one
@@ -39,10 +40,15 @@ class MemoryStore:
     def __post_init__(self) -> None:
         self._section_sizes = Counter(self.sections.values())
 
+    def timers_for(self, batch: Batch) -> KeyedHeap:
+        """Where more events are to come, a quiet thread is woken only to retire."""
+        return self.last_timers if batch.skips_ticks(self.settings) and batch.behind else self.timers
+
     def find_due(self, batch: Batch) -> None:
-        batch.due = self.timers.take(up_to=self.partition.clock.now)
+        timers = self.timers_for(batch)
+        batch.due = timers.take(up_to=self.partition.clock.now)
         for thread_id, timer in batch.due:  # they stay until the commit
-            self.timers.set(thread_id, timer)
+            timers.set(thread_id, timer)
 
     def load(self, batch: Batch, codec: Codec) -> None:
         """A walk takes all live threads at once."""
@@ -116,6 +122,8 @@ class MemoryStore:
                 last_event = max(thread.closed_at, thread.newest) if thread.has_begun else arrival
                 silence = 0.0 if thread.closed else thread.delay.seconds + self.settings.retire_after
                 self.expiry.set(name, max(last_event + silence, arrival) + self.settings.keep_retired)
+                if thread.is_live:
+                    self.last_timers.set(name, thread.newest + self.settings.retire_after + thread.delay.seconds)
 
     def _rank(self, batch: Batch) -> None:
         self.scores |= batch.scores
@@ -126,6 +134,7 @@ class MemoryStore:
 
     def _unrank(self, name: str) -> None:
         self.timers.discard(name)
+        self.last_timers.discard(name)
         self.scores.pop(name, None)
         if section := self.sections.pop(name, None):
             self._section_sizes[section] -= 1

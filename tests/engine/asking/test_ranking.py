@@ -21,6 +21,7 @@ SIX_HOURS = Question(21600.0, None, None, 10)
 def host(fitted):
     stream = forecaster.Stream(forecaster.Model(fitted), conflate=True)
     stream.update(as_dicts(site(900, 5, days=1.5, start=T0)))
+    stream.advance(stream._host.store.partition.clock.now)
     return stream._host
 
 
