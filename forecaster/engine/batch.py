@@ -22,7 +22,7 @@ class Admitted(NamedTuple):
     offset: int
     event: Event
     stream_time: float  # how far the events had come by then
-    lag: float  # how far the clock was past its time
+    lag: float  # how far the site's time was past its own
 
 
 class Output(NamedTuple):
@@ -63,6 +63,7 @@ class Partition:
 class Batch:
     partition: Partition
     behind: bool = False  # more events are waiting
+    site_time: float = -math.inf  # when its events came, if that is known and they had not been waiting
     # From the feed.
     events: list[Admitted] = field(default_factory=list)
     # From the store.

@@ -68,8 +68,9 @@ class Engine:
                 if event != stated:
                     batch.misdated.append(offset)
             clock.observe(event.ts)
+        lag = (batch.site_time if batch.site_time > clock.now else clock.now) - event.ts
         # The named tuple's own constructor is written in Python.
-        batch.events.append(tuple.__new__(Admitted, (offset, event, clock.believed, clock.now - event.ts)))
+        batch.events.append(tuple.__new__(Admitted, (offset, event, clock.believed, lag)))
 
     def choose(self, batches: Sequence[Batch]) -> None:
         """Note which threads the store is to give beside those with events and those that are due."""

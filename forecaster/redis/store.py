@@ -200,7 +200,7 @@ def _partition(number: int, meta: dict[str, str]) -> HeldPartition:
         number=number,
         owner=meta["owner"],
         writes=int(meta[WRITES]),
-        clock=Clock(pulse.own, float(meta.get("complete", "-inf")), pulse.pace),
+        clock=Clock.resume(pulse, float(meta.get("complete", "-inf"))),
         offset=offset,
         last_record=last_record and tuple(last_record),
         source=source,

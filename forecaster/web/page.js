@@ -179,7 +179,9 @@ async function refresh() {
     byId("chart").replaceChildren();
     showTitle(shown, detail ?? {});
     byId("summary").textContent = detail instanceof Error ? detail.message : detail ? chart(detail) : "";
-    Object.assign(status, { className: "", textContent: "Live" });
+    const { state, reason } = overview.status;
+    const isLive = state === "live";
+    Object.assign(status, { className: isLive ? "" : "trouble", textContent: isLive ? "Live" : `Not live: ${reason}` });
   } catch (error) {
     Object.assign(status, { className: "trouble", textContent: `Not up to date: ${error.message}` });
   }

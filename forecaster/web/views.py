@@ -103,6 +103,7 @@ class Views:
         _allow(query, "horizon", "section")
         return orjson.dumps(
             {
+                "status": orjson.Fragment(self.status({})),
                 "models": orjson.Fragment(self.models({})),
                 "sections": self._reader.sections() if self._settings.sections else None,
                 "horizons": [[format_duration(horizon), horizon] for horizon in self._settings.layout.horizons],

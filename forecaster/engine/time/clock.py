@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from forecaster.engine.time.pace import Pace
+from forecaster.engine.time.pulse import Pulse
 
 STEP = 60.0  # the furthest that one event moves the clock on its own word
 WITNESSES = 11  # a longer step needs most of this many events in a row
@@ -121,6 +122,15 @@ class Clock:
         """All that it knows, as plain data, for a host that never calls `wait`."""
         times = {"now": self.now, "believed": self._believed, "recent": list(self._recent)}
         return times | {"leapt_from": self._leapt_from, "resumed": self._resumed, "pace": asdict(self.pace)}
+
+    @classmethod
+    def resume(cls, pulse: Pulse, complete: float) -> "Clock":
+        """Where the partition's last holder left it. Were it no longer carried, later ticks would be dated earlier."""
+        clock = cls(pulse.now, complete, pulse.pace)
+        clock._own = pulse.own if pulse.own < pulse.now else math.inf
+        if pulse.witnessed > -math.inf:
+            clock._recent.extend([pulse.witnessed] * (1 + WITNESSES // 2))
+        return clock
 
     @classmethod
     def recall(cls, memory: dict[str, Any]) -> "Clock":

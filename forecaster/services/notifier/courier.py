@@ -215,6 +215,8 @@ class Courier(Loop):
         if failure.is_outage:
             wait = self._pace.failed(failure.retry_after)
             log.warning("%s: %s; trying again in %.1f s", self.name, failure, wait)
+            if not failure.retry_after and self._refusals.failed(parcel):
+                self._give_up(parcel, failure)
             return
         if parcel.strikes:
             self._pace.refused_again()

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from forecaster.engine.engine import Engine
+from forecaster.engine.time.clock import LONGEST_IDLE
 from forecaster.engine.time.present import STATES, Present
 from forecaster.monitoring.metrics import Metrics
 from forecaster.redis.held import HeldPartition
@@ -18,6 +19,7 @@ class SiteWatch:
     def __init__(self, store: Store, partitions: int, engine: Engine, metrics: Metrics) -> None:
         self._store, self._reader, self._engine, self._metrics = store, RedisReader(store, partitions), engine, metrics
         self._drift_key, self._drift = store.keys.of("learner", "drift"), ""
+        self._clock, self._clock_at = -math.inf, -math.inf  # the site's, and when it was read
 
     def recall_drift(self) -> None:
         """Call it once, before any event. It only remembers the latest posts, so a later version is passed over."""
@@ -29,6 +31,7 @@ class SiteWatch:
     def tend(self, partitions: Sequence[HeldPartition], monotonic: float, wall: float) -> None:
         """Call every second or so, between batches."""
         present = Present(self._reader.pulses())
+        self._clock, self._clock_at = present.clock, monotonic
         for partition in partitions:
             partition.clock.carry(present.clock, monotonic)
             partition.heard_until = present.moment if present.is_stalled else math.inf
@@ -41,6 +44,10 @@ class SiteWatch:
             if drift != self._drift:
                 self._store.connection.run([("SET", self._drift_key, drift)])
                 self._drift = drift
+
+    def time_at(self, monotonic: float) -> float:
+        """The site's time, by which a late comment is told from one that is merely in a quiet partition."""
+        return self._clock + min(monotonic - self._clock_at, LONGEST_IDLE)
 
     def show(self, state: str) -> None:
         for one in STATES:

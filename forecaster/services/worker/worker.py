@@ -196,6 +196,7 @@ class Worker(Loop):
             offset, lag = assignment.source.position(place)
             batch = HeldBatch(partition, behind=lag is None or lag > 0)
             if place in records:
+                batch.site_time = -math.inf if batch.behind else self._site.time_at(now)
                 partition.clock.pace.hear(wall)
             take_in(batch, records.get(place, ()), self._engine, self._settings, self.topic.partitions > 1, wall)
             partition.offset = max(offset, partition.offset or 0)

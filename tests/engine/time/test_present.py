@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from forecaster.engine.batch import Partition
+from forecaster.engine.time.clock import Clock
 from forecaster.engine.time.delay import NO_DELAY
 from forecaster.engine.time.present import Present
 from forecaster.engine.time.pulse import Pulse
@@ -61,7 +62,7 @@ def test_rush_on_a_quiet_site_does_not_look_finished_when_the_feed_stops_but_doe
     times = sorted(arrivals(rng, 300, 10) + arrivals(rng, DAY, 0.01))
     present, state = after(read(times), 30)
     assert (present.moment, state) == (T0, "live")
-    assert after(read([*times, T0 + 50]), 1)[0].moment == pytest.approx(T0 + 51, abs=1)
+    assert after(read([*(time - 50 for time in times), T0]), 2)[0].moment == pytest.approx(T0 + 2, abs=1)
 
 
 def test_feed_that_is_delivered_every_ten_minutes_is_live_in_between():
@@ -107,11 +108,42 @@ def test_quiet_partition_is_carried_to_the_sites_time_until_its_own_feed_proves_
         ([0, 0, 600, 0, 0, 400], 0, 0),
         (range(3600, 0, -1), 0, 0),
         ([20] * 5 + [0] * 1000, 0, 0),
+        ([*range(28, -1, -1), 0, 0, 0] * 3, 25, 36),
+        ([*range(600, 300, -1), *range(305, 0, -1)] + [0] * 300, 0, 1),
     ],
-    ids=["late", "polled", "stragglers", "history", "mended"],
+    ids=["late", "polled", "stragglers", "history", "mended", "polled-with-a-slow-clock", "outage"],
 )
 def test_threads_delay_is_what_two_deliveries_in_a_row_have_shown(lags, least, most):
     delay = NO_DELAY
     for lag in lags:
         delay = delay.with_comment(lag, gap=1.0)
     assert least <= delay.seconds <= most
+
+
+def test_delay_is_learned_from_comments_that_come_without_a_pause():
+    delay = NO_DELAY
+    for _ in range(50):
+        delay = delay.with_comment(20, gap=0.1)
+    assert delay.seconds == 24
+
+
+def test_rush_that_stops_dead_on_a_quiet_site_is_real_silence_once_no_delay_could_explain_it(rng):
+    held = read(sorted(arrivals(rng, 30, 10) + arrivals(rng, DAY / 5, 0.002)))
+    present = after(held, 600)[0]
+    assert present.moment == T0
+    assert "threads stand" in present.status(T0 + 600, []).reason
+    assert after(held, 1000)[0].moment == pytest.approx(T0 + 1000, abs=1)
+
+
+def test_producer_whose_clock_is_fast_does_not_take_the_site_past_the_wall(rng):
+    held = read(arrivals(rng, 5 * DAY, 0.01), 4)
+    assert after(held, 1, now=T0 + 45, own=T0 + 45)[0].clock == T0 + 1
+
+
+def test_next_holder_of_a_partition_goes_on_from_its_carried_clock():
+    [partition] = read([T0 - DAY + second for second in range(20)])
+    partition.clock.carry(T0, 5.0)
+    before = Pulse.unpack(partition.pulse().pack())
+    clock = Clock.resume(before, partition.clock.complete)
+    assert (clock.now, clock.own, clock.witnessed) == (T0, before.own, before.witnessed)
+    assert before.own < T0 - DAY / 2

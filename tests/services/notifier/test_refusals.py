@@ -20,7 +20,8 @@ def _same_draws(monkeypatch):
 class Delivery:
     """`takes` is given an alert's number. Time passes only while nothing may be sent."""
 
-    def __init__(self, takes):
+    def __init__(self, takes, looks_like_outage=False):
+        self.looks_like_outage = looks_like_outage
         self.takes, self.now, self.tries, self.delivered, self.dropped = takes, 0, 0, [], []
         self.outbox, self.refusals, self.pace = Outbox(), Refusals(), Pace(lambda: self.now, read_by_people=False)
 
@@ -44,7 +45,7 @@ class Delivery:
             return
         if parcel.strikes:
             self.pace.refused_again()
-        if self.refusals.refused(parcel):
+        if (self.refusals.failed if self.looks_like_outage else self.refusals.refused)(parcel):
             self.outbox.remove(parcel)
             self.dropped.append(number)
 
@@ -55,6 +56,13 @@ def test_random_refusals_lose_nothing_even_just_after_a_healthy_spell(share):
     for _ in range(30):
         delivery = Delivery(lambda number: number < 100 or rng.random() > share).run(range(200), 1e6)
         assert sorted(delivery.delivered) == list(range(200))
+
+
+def test_alerts_that_crash_the_receiver_make_way_and_a_real_outage_loses_none():
+    delivery = Delivery(lambda number: number not in (3, 4, 40), looks_like_outage=True).run(range(100), 1e4)
+    assert (sorted(delivery.dropped), len(delivery.delivered)) == ([3, 4, 40], 97)
+    delivery = Delivery(lambda _: not 5 < delivery.tries < 500, looks_like_outage=True)
+    assert sorted(delivery.run(range(100), 1e4).delivered) == list(range(100))
 
 
 @pytest.mark.parametrize(("bad", "good"), [(1, 1), (1, 3), (3, 1), (9, 2), (30, 1), (100, 5)])

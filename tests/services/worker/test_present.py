@@ -28,13 +28,13 @@ def feed(rig, events):
 
 
 class LiveSite:
-    """Three days of history, and threads that get a comment a second from two sources, one of which is 25 s late."""
+    """Three days of history, and threads that get a comment a second from three sources, two of which are late."""
 
     def __init__(self, rig):
         now = time.time() // 1
         self._rig, self._sent = rig, []
-        self._waiting = {0: site(300, 2, days=3, start=now - 3 * DAY), 25: []}
-        for name, delay, gap in (("prompt", 0, 1), ("late", 25, 1), ("late and slower", 25, 2)):
+        self._waiting = {0: site(300, 2, days=3, start=now - 3 * DAY), 25: [], 90: []}
+        for name, delay, gap in (("prompt", 0, 1), ("late", 25, 1), ("late and slower", 25, 2), ("latest", 90, 1)):
             self._waiting[delay] += thread(name, range(1, 2000, gap), now - 600)
         self._waiting[25] += thread("stopped", range(1, 400), now - 600)
         self._reached = {}
@@ -56,9 +56,8 @@ class LiveSite:
     def brute_force(self, model, horizon):
         """Every thread, as of the time that its source has reached."""
         names = sorted({event.thread_id for event in self._sent})
-        asked = pd.DataFrame(
-            {"thread_id": names, "as_of": [self._reached[25 * name.startswith("late")] for name in names]}
-        )
+        delays = [{"late": 25, "late and slower": 25, "latest": 90}.get(name, 0) for name in names]
+        asked = pd.DataFrame({"thread_id": names, "as_of": [self._reached[delay] for delay in delays]})
         table = model.predict(as_dicts(self._sent), at=asked, horizons=horizon)
         return dict(zip(names, table["mean"] - table.observed, strict=True))
 
@@ -72,19 +71,19 @@ def test_top_is_what_brute_force_gives_on_a_delayed_stream_over_many_partitions_
     def check(worker, model, horizon):
         top = worker.json(f"/top?horizon={horizon}&n=12")["threads"]
         truth = live.brute_force(model, horizon)
-        assert {one["thread_id"] for one in top[:3]} == {"prompt", "late", "late and slower"}
-        assert all(0.5 < one["score"] / truth[one["thread_id"]] < 2 for one in top[:3])
+        assert {one["thread_id"] for one in top[:4]} == {"prompt", "late", "late and slower", "latest"}
+        assert all(0.5 < one["score"] / truth[one["thread_id"]] < 2 for one in top[:4])
         # The others change slowly, so it matters little that the clock goes on between the request and the check.
-        assert [truth[one["thread_id"]] for one in top[3:]] == pytest.approx(sorted(truth.values())[::-1][3:12], 0.1)
-        assert [truth[one["thread_id"]] for one in top[3:] if one["thread_id"] != "stopped"] == pytest.approx(
-            [one["score"] for one in top[3:] if one["thread_id"] != "stopped"], 0.15
+        assert [truth[one["thread_id"]] for one in top[4:]] == pytest.approx(sorted(truth.values())[::-1][4:12], 0.1)
+        assert [truth[one["thread_id"]] for one in top[4:] if one["thread_id"] != "stopped"] == pytest.approx(
+            [one["score"] for one in top[4:] if one["thread_id"] != "stopped"], 0.15
         )
 
     worker = rig.process(*QUIET, "--model", "default")
     until(worker.ready)
     live = LiveSite(rig)
     live.deliver()
-    until(lambda: live.go_on(1) or min(rig.store.clocks(24)) > time.time() - 20)
+    until(lambda: live.go_on(1) or sorted(rig.store.clocks(24))[1] > time.time() - 20)  # one follows the latest source
     live.go_on(3)
     check(worker, forecaster.load(), "6h")
     until(lambda: live.deliver() or worker.json("/status")["state"] == "live")
