@@ -11,7 +11,7 @@ class Watch:
 
     def __init__(self, thread: Thread, marks: bytes) -> None:
         self._thread = thread
-        self._marks = Marks.unpack(marks, thread.observed, thread.newest)
+        self._marks = Marks.unpack(marks, thread.observed, thread.last_written)
         self._arrivals: list[Arrival] = []
         self._tally, self._last_comment = _tally(thread), _last_comment(thread)
 
@@ -28,7 +28,8 @@ class Watch:
 
 
 def _tally(thread: Thread) -> Tally:
-    return thread.evidence, thread.implied
+    """What a polled thread's snapshots count is all that will ever be seen of it."""
+    return (thread.observed, 0) if thread.is_polled else (thread.evidence, thread.implied)
 
 
 def _last_comment(thread: Thread) -> float:

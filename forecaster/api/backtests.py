@@ -64,6 +64,7 @@ def backtest(
     max_age: Duration | None = None,
     features: str | Iterable[str] = (),
     *,
+    signals: str | Iterable[str] = (),
     model: Model | FilePath | None = None,
     learn: bool = False,
     age: Durations = ("15m", "1h", "4h"),
@@ -86,7 +87,8 @@ def backtest(
         "intervals": arguments.several("intervals", arguments.level, intervals),
         "rules": load_rules(alerts),
     }
-    table = Table(events, reading, arguments.names(features), remembered=given.features if given else ())
-    options |= {"model": given, "learn": learn, "features": table.features, "keep_incidents": keep_incidents}
+    table = Table(events, reading, arguments.names(features), arguments.names(signals), given)
+    options |= {"model": given, "learn": learn, "keep_incidents": keep_incidents}
+    options |= {"features": table.features, "signals": table.signals}
     tested = run_backtest(table.corpus, table.names, **options)
     return Backtest(tested, table)

@@ -18,10 +18,12 @@ from forecaster.common.outputs import FilePath
 from forecaster.events import DATE_ORDERS, Decoder, Event, read_events
 from forecaster.events.audit.screening import screened
 from forecaster.events.decoder import parse_fields
+from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS
 from forecaster.events.formats.files import short_name_of
 from forecaster.events.formats.rows import Row, parsed_rows, typed_columns, typed_rows
-from forecaster.events.sources.preset import named_features
+from forecaster.events.sources.preset import named_features, named_signals
 from forecaster.events.sources.values import follow
+from forecaster.model.base import Model
 from forecaster.model.table import Columns
 from forecaster.threads.corpus import Corpus
 from forecaster.threads.gather import checked_corpus
@@ -45,14 +47,15 @@ class Reading(TypedDict, total=False):
 
 
 class Table:
-    """The events that a function was given, with the `features` asked for and those that a model has `remembered`."""
+    """The events that a function was given, with the `features` and `signals` asked for, and those of a `model`."""
 
     def __init__(
         self,
         events: Events,
         reading: Reading,
         features: Sequence[str] = (),
-        remembered: Sequence[str] = (),
+        signals: Sequence[str] = (),
+        model: Model | None = None,
         as_of: float | None = None,
     ) -> None:
         self._backend: Any = None  # the library of the frame that was given
@@ -60,8 +63,11 @@ class Table:
         try:
             options = checked_reading(reading)
             self.features = named_features(features, reading.get("preset"))
-            kept = list(dict.fromkeys([*self.features, *remembered]))
-            self.corpus: Corpus = checked_corpus(self._read(events, kept, options), kept, features, as_of)
+            self.signals = named_signals(signals, reading.get("preset"))
+            kept = list(dict.fromkeys([*self.features, *(model.features if model else ())]))
+            heeded = options["signals"] = list(dict.fromkeys([*self.signals, *(model.signals if model else ())]))
+            read = self._read(events, kept, options)
+            self.corpus: Corpus = checked_corpus(read, kept, heeded, [*features, *signals], as_of)
         except InputError as error:
             raise InputError(in_pythons_words(str(error))) from None
 
@@ -140,7 +146,7 @@ def frame_rows(frame: Any, decoder: Decoder) -> Iterator[Row]:
 def _columns_to_read(frame: Any, decoder: Decoder) -> dict[str, Any]:
     header = frame.columns
     chosen = {name: frame.get_column(header[at]) for name, at in typed_columns(list(map(str, header)), decoder).items()}
-    for path in chosen.keys() & decoder.paths("ts"):
+    for path in chosen.keys() & decoder.paths("ts", SNAPSHOT_TS, SIGNAL_TS):
         _warn_if_coarse(path, chosen[path])
     return chosen
 

@@ -53,6 +53,11 @@ class Model:
         """The fields of a post that it knows."""
         return self._model.features
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The running totals that it knows."""
+        return self._model.signals
+
     def predict(
         self,
         events: Events,
@@ -80,7 +85,7 @@ class Model:
             arguments.several("intervals", arguments.level, intervals),
         )
         rows = None if at is None else AskedRows(at, reading.get("date_order"))
-        table, models = Table(events, reading, remembered=self.features, as_of=moment), always(self._model)
+        table, models = Table(events, reading, model=self._model, as_of=moment), always(self._model)
         if rows is None:
             return table.like(columns_of(models, at_ages(table.corpus, ages), layout))
         columns = columns_of(models, at_times(table.corpus, rows.ids, rows.times), layout, with_times=True)
@@ -138,7 +143,7 @@ class Model:
         **reading: Unpack[Reading],
     ) -> "Axes":
         """A thread's comments, with the median and the intervals as forecast from that age. It needs matplotlib."""
-        corpus = Table(events, reading, remembered=self.features).corpus
+        corpus = Table(events, reading, model=self._model).corpus
         name = parse_id(arguments.native(thread), "thread")
         if not len(found := np.flatnonzero(corpus.ids == name)):
             raise InputError(f"there is no thread {name!r} in these events")
@@ -165,12 +170,13 @@ def fit(
     max_age: Duration | None = None,
     features: str | Iterable[str] = (),
     *,
+    signals: str | Iterable[str] = (),
     keep_incidents: bool = False,
     **reading: Unpack[Reading],
 ) -> Model:
     """Learn a site from its past events. `max_age` says that each thread was watched only to that age."""
     limit = arguments.max_age(max_age)
-    corpus = up_to_age(Table(events, reading, arguments.names(features)).corpus, limit)
+    corpus = up_to_age(Table(events, reading, arguments.names(features), arguments.names(signals)).corpus, limit)
     return Model(fit_corpus(corpus, keep_incidents=keep_incidents))
 
 

@@ -27,7 +27,7 @@ from forecaster.engine.memory.store import MemoryStore
 from forecaster.engine.settings import Settings
 from forecaster.events.event import LINK, TITLE
 from forecaster.events.ids import parse_id
-from forecaster.events.sources.preset import named_features
+from forecaster.events.sources.preset import named_features, named_signals
 from forecaster.model.forecast import check_horizons
 from forecaster.model.messages import Layout
 
@@ -69,6 +69,7 @@ class Stream:
         horizons: Durations = ("1h", "6h", "24h"),
         intervals: Levels = (0.5, 0.8, 0.95),
         features: str | Iterable[str] = (),
+        signals: str | Iterable[str] = (),
         sections: str | None = None,
         titles: bool | None = None,
         rank_quantiles: Levels = (0.9,),
@@ -105,6 +106,7 @@ class Stream:
                 sections=None if sections is None else arguments.fields("sections", [sections])[0],
                 titles=bool(options["fields"].keys() & {TITLE, LINK}) if titles is None else bool(titles),
                 features=tuple(named_features(arguments.fields("features", features), reading.get("preset"))),
+                signals=tuple(named_signals(arguments.names(signals), reading.get("preset"))),
                 learns=bool(learn),
                 rules=load_rules(alerts),
             )
@@ -181,9 +183,9 @@ class Stream:
         return f"<Stream of {self._host.store.count_live():,} live threads, with model {self._host.engine.model.id}>"
 
     def _open(self, host: MemoryHost, reading: dict[str, Any]) -> None:
-        features, labels = host.engine.features, host.store.settings.labels
-        self._host, self._input = host, StreamInput(reading, [*features, *labels])
-        self._input.decoder.keep(features, labels)
+        features, labels, signals = host.engine.features, host.store.settings.labels, host.engine.signals
+        self._host, self._input = host, StreamInput(reading, [*features, *labels, *signals])
+        self._input.decoder.keep(features, labels, signals)
         self._times_seen: Counter[str] = Counter()  # by warning
 
     def _published(self, batches: Iterator[Batch]) -> Published:

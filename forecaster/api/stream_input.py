@@ -29,7 +29,7 @@ def plain_reading(reading: Reading) -> dict[str, Any]:
 
 
 class StreamInput:
-    """`options` are from `plain_reading` or from `memory`. `fields` are all that are wanted of a post."""
+    """`options` are from `plain_reading` or from `memory`. `fields` are all the others that are wanted of a record."""
 
     def __init__(self, options: dict[str, Any], fields: Sequence[str]) -> None:
         self._options = options

@@ -27,7 +27,7 @@ class DecayedCounts:
     """Of threads at given ages, for any of the half-lives. Rows of one thread are adjacent and ascend in age."""
 
     def __init__(self, corpus: Corpus, threads: Ints, ages: Floats) -> None:
-        rates = math.log(2) / np.array(HALF_LIVES)
+        rates, ages = math.log(2) / np.array(HALF_LIVES), corpus.last_seen(threads, ages)
         running = np.zeros((len(ages), 1 + len(rates)))
         for thread, own in runs(threads):
             times, _, counts = np.ascontiguousarray(corpus.thread(thread).T)

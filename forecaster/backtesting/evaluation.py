@@ -10,7 +10,7 @@ from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.threshold import Threshold
 from forecaster.backtesting.ranking_quality import ranking_quality
 from forecaster.backtesting.rule_quality import curve, evaluate_rule, example_rule
-from forecaster.backtesting.walk_forward import AT_EVENT, Replayed, replay
+from forecaster.backtesting.walk_forward import AT_EVENT, FEATURE, SIGNAL, Replayed, replay
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.learning.scores import SCORED, pinball
@@ -68,6 +68,7 @@ def evaluate(
         "alerts": alerts,
         "curves": [curve(rule, number, train, test, past) for number, rule in enumerate(thresholds)],
         "features": _features(past),
+        "signals": [{"name": name, "gain": _gain(past, SIGNAL, name)} for name in past.last.signals],
         "fits": len(past.fits),
     }
     return results, past
@@ -101,12 +102,14 @@ def _cell(past: Replayed, rows: Ints, column: int, train: Corpus, age: float | N
 
 def _features(past: Replayed) -> list[dict[str, Any]]:
     features = past.last.effects.features if isinstance(past.last, SiteModel) else ()
-    return [{"name": feature.name, "type": feature.kind, "gain": _gain(past, feature.name)} for feature in features]
+    return [
+        {"name": feature.name, "type": feature.kind, "gain": _gain(past, FEATURE, feature.name)} for feature in features
+    ]
 
 
-def _gain(past: Replayed, feature: str) -> float | None:
-    """How much lower the score is than with that feature unknown."""
-    if (blind := past.without.get(feature)) is None:
+def _gain(past: Replayed, kind: str, name: str) -> float | None:
+    """How much lower the score is than with that feature or signal unknown."""
+    if (blind := past.without.get((kind, name))) is None:
         return None
     is_scored = ~np.isnan(past.outcomes) & ~np.isnan(blind[:, :, 0])
     if not is_scored.any():
@@ -135,11 +138,12 @@ def _scores(quantiles: Floats, new: Floats) -> dict[str, float]:
 
 def _count_only(train: Corpus, age: float, horizon: float, observed: Ints) -> Floats | None:
     """The quantiles of what followed in the training threads nearest in count so far."""
-    new = train.outcomes(np.arange(len(train)), np.full(len(train), age), horizon)
+    threads, ages = np.arange(len(train)), np.full(len(train), age)
+    new = train.outcomes(threads, ages, horizon)
     seen = ~np.isnan(new)
     if not seen.any():
         return None
-    new, known = new[seen], np.log1p(train.cut(age).sizes[seen])
+    new, known = new[seen], np.log1p(train.counts(threads, train.last_seen(threads, ages))[seen])
     counts, rows = np.unique(observed, return_inverse=True)
     table = []
     for count in counts:

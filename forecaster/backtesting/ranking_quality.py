@@ -40,7 +40,8 @@ def ranking_quality(past: Replayed, train: Corpus, test: Corpus) -> list[dict[st
     rows = np.flatnonzero(past.group == RANKED)
     threads, ages, observed = past.threads[rows], past.ages[rows], past.observed[rows]
     decayed = DecayedCounts(test, threads, ages)
-    last_hour = test.counts(threads, ages) - test.counts(threads, ages - HOUR)
+    seen = test.last_seen(threads, ages)
+    last_hour = test.counts(threads, seen) - test.counts(threads, seen - HOUR)
     found = []
     for column, horizon in enumerate(past.layout.horizons):
         if not (rankings := Rankings(test, threads, ages, horizon)).best:

@@ -72,7 +72,7 @@ def _quality(test: Corpus, target: int, window: float, threads: Ints, ages: Floa
     """
     reaches = test.sizes[threads] >= targets
     lead = np.full(len(threads), math.inf)
-    comment_at_target = (test.first[threads] + targets - 1)[reaches]
+    comment_at_target = test.totals.searchsorted(test.totals[test.first[threads]] + targets)[reaches] - 1
     lead[reaches] = test.rows[comment_at_target, 0] - ages[reaches]
     right = (lead > 0) & (lead <= window) & reaches
     expired = (ages + window <= test.watched[threads]) | (window == math.inf)

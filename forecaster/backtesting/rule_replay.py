@@ -31,7 +31,7 @@ class RuleReplay:
         """Each thread's events must come in order."""
         if not self._rules:
             return
-        implied = observed - self._test.counts(threads, moments.age)
+        implied = (observed - self._test.counts(threads, moments.age)) * ~self._test.polled(threads, moments.age)
         columns = threads, moments.start + moments.age, observed, crowd, implied
         checks = [self._check_of(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         for rule, fired in zip(self._rules, self.fired, strict=True):

@@ -12,10 +12,11 @@ from forecaster.backtesting.walk_forward import Replayed
 from forecaster.common.errors import InputError
 from forecaster.learning.fit import fit
 from forecaster.learning.online.timeline import learn_along
-from forecaster.model.base import Model
+from forecaster.model.base import Model, check_known
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always
 from forecaster.threads.corpus import Corpus
+from forecaster.threads.polled import as_observed
 
 Results = dict[str, Any]
 
@@ -34,6 +35,7 @@ def run_backtest(
     learn: bool,
     max_age: float,
     features: Sequence[str],
+    signals: Sequence[str],
     share: float,
     ages: Sequence[float],
     horizons: Sequence[float],
@@ -45,14 +47,17 @@ def run_backtest(
     """With no `model`, one is fitted on the earlier `share` of the threads, or learned from the built-in one."""
     if math.inf in horizons:
         raise InputError("a backtest cannot score the horizon `final`, as no thread is known to have ended")
-    if model and not learn and (unknown := set(features) - set(model.features)):
-        raise InputError(f"the model does not know the feature {min(unknown)}; add --learn, or leave out --model")
+    if model and not learn:
+        check_known(model, features, signals, "add --learn, or leave out --model")
     corpus = corpus.cut(max_age)
     train, test = split(corpus, share)
     if learn:
-        models = learn_along(corpus, model or load_model(), max_age, features, step, keep_incidents)
+        models = learn_along(corpus, model or load_model(), max_age, features, step, keep_incidents, signals)
     else:
         models = always(model or fit(train, step, keep_incidents))
+    train, test, corpus = map(as_observed, (train, test, corpus))
+    if not len(train) or not len(test):
+        raise InputError("too little data to split: one side has no thread with a comment or a snapshot")
     step(f"Forecasting {len(test):,} threads.")
     results, past = evaluate(models, train, test, ages, horizons, intervals, rules)
     results["data"] = {

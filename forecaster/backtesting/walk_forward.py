@@ -1,7 +1,7 @@
 """One pass through the test threads in time order, which is all that a learner allows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from forecaster.common.durations import DAY
 from forecaster.learning.scores import SCORED
 from forecaster.model.base import Model, Moments
 from forecaster.model.forecast import forecast
+from forecaster.model.gaps import by_gap, futures_after
 from forecaster.model.messages import Layout
 from forecaster.model.predict import Timeline, moments_along
 from forecaster.threads.corpus import Corpus
@@ -27,6 +28,7 @@ OLDEST_RANKED = 7 * DAY
 AT_EVENT = -1
 UNSCORED = -2  # at an event too, but only for the alert rules
 RANKED = -3
+FEATURE, SIGNAL = "feature", "signal"
 LEAST_CHANCE = 0.002  # of reaching a threshold, under which it may be left at zero
 
 
@@ -42,7 +44,7 @@ class Replayed(NamedTuple):
     mean: Floats
     quantiles: Floats
     pit: Floats
-    without: dict[str, Floats]  # per feature: the SCORED quantiles at the ages asked for, were it unknown
+    without: dict[tuple[str, str], Floats]  # by FEATURE or SIGNAL and name: the SCORED quantiles were it unknown
     fired: list[list[Fired]]  # per rule
     chances: Floats  # per threshold, and then by row: at events, the probability of reaching it
     targets: Ints  # likewise, the count that it stood for
@@ -66,7 +68,7 @@ def replay(
     observed = np.empty(len(threads), int)
     mean, pit = np.empty(outcomes.shape), np.empty(outcomes.shape)
     quantiles = np.empty((*outcomes.shape, len(layout.probabilities)))
-    without: dict[str, Floats] = {}
+    without: dict[tuple[str, str], Floats] = {}
     chances, targets = np.zeros((len(thresholds), len(threads))), np.zeros((len(thresholds), len(threads)), int)
     fits: list[tuple[Model, float]] = []
     alerts = RuleReplay(rules, test)
@@ -75,18 +77,14 @@ def replay(
         mean[rows] = forecast(model, moments, layout.horizons, ()).mean
 
     def score(model: Model, rows: Ints, moments: Moments) -> None:
-        mean[rows], _, quantiles[rows] = forecast(model, moments, layout.horizons, layout.probabilities)
+        mean[rows], _, quantiles[rows], _ = forecast(model, moments, layout.horizons, layout.probabilities)
         pit[rows] = randomised_pit(model, moments, layout.horizons, outcomes[rows], uniform[rows])
 
-    def leave_features_out(model: Model, rows: Ints, moments: Moments) -> None:
-        values = test.select(threads[rows]).with_features(model.features).features
-        titles = test.words_of(threads[rows])
-        for name in model.features:
-            shifts = model.shifts(np.where(np.array(model.features) == name, np.nan, values), titles)
-            blind = forecast(model, moments._replace(shifts=shifts), layout.horizons, SCORED.tolist())
-            if name not in without:
-                without[name] = np.full((*outcomes.shape, len(SCORED)), np.nan)
-            without[name][rows] = blind.quantiles
+    def leave_each_out(model: Model, rows: Ints, moments: Moments) -> None:
+        for key, blind in _blinded(model, moments, test, threads[rows]):
+            if key not in without:
+                without[key] = np.full((*outcomes.shape, len(SCORED)), np.nan)
+            without[key][rows] = forecast(model, blind, layout.horizons, SCORED.tolist()).quantiles
 
     def check_rules(model: Model, rows: Ints, moments: Moments) -> None:
         crowd = observed[rows] - in_floods[rows]
@@ -98,7 +96,7 @@ def replay(
     steps = [  # each with the rows that it applies to
         (rank, group == RANKED),
         (score, group >= AT_EVENT),
-        (leave_features_out, group >= 0),
+        (leave_each_out, group >= 0),
         (check_rules, np.isin(group, (AT_EVENT, UNSCORED))),
     ]
     for model, rows, moments, counts in moments_along(models, test, threads, row_ages):
@@ -112,16 +110,27 @@ def replay(
     return Replayed(layout, threads, row_ages, group, *forecasts, alerts.fired, chances, targets, fits, model)
 
 
+def _blinded(model: Model, moments: Moments, test: Corpus, threads: Ints) -> Iterator[tuple[tuple[str, str], Moments]]:
+    """The moments with each feature unknown in turn, and then each signal."""
+    values, titles = test.select(threads).with_features(model.features).features, test.words_of(threads)
+    for name in model.features:
+        shifts = model.shifts(np.where(np.array(model.features) == name, np.nan, values), titles)
+        yield (FEATURE, name), moments._replace(shifts=shifts)
+    for name in model.signals:
+        is_own = np.array(model.signals)[:, None] == name
+        yield (SIGNAL, name), moments._replace(signals=np.where(is_own, np.nan, moments.signals))
+
+
 def randomised_pit(
     model: Model, moments: Moments, horizons: Sequence[float], outcomes: Floats, uniform: Floats
 ) -> Floats:
     """Uniform on (0, 1) if the forecasts are right. A count's CDF has steps, and `uniform` picks a point in one."""
-    steps = [
-        inverter.cdf(mixture, np.nan_to_num(new)[:, None] + np.array([-1, 0]))
-        for (inverter, mixture), new in zip(model.futures(moments, horizons), outcomes.T, strict=True)
-    ]
-    below, through = np.transpose(steps)
-    return np.asarray(below + uniform * (through - below))
+    pit = np.empty(outcomes.shape)
+    for rows, some, gap in by_gap(moments):
+        for column, (inverter, mixture) in enumerate(futures_after(model, some, gap, horizons)[1]):
+            below, through = inverter.cdf(mixture, np.nan_to_num(outcomes[rows, column])[:, None] + np.array([-1, 0])).T
+            pit[rows, column] = below + uniform[rows, column] * (through - below)
+    return pit
 
 
 def _rows(test: Corpus, ages: Sequence[float], shortest: float) -> tuple[Ints, Floats, Ints]:

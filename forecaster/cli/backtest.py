@@ -49,7 +49,7 @@ def _backtest(args: Namespace) -> None:
         check_output(args.report, [*args.events, args.model, args.alerts, args.preset])
     rules = load_rules(args.alerts)
     model = load_model(args.model) if args.model else None
-    corpus = inputs.threads_from(args, model.features if model else ())
+    corpus = inputs.threads_from(args, model)
     tested = run_backtest(
         corpus,
         list(map(short_name_of, args.events)),
@@ -57,6 +57,7 @@ def _backtest(args: Namespace) -> None:
         learn=args.learn,
         max_age=args.max_age,
         features=args.features,
+        signals=args.signals,
         share=args.train,
         ages=args.age,
         horizons=args.horizons,

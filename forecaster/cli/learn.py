@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     daemon.exit_on_signals()
+    from forecaster.events.signals import checked_signals
     from forecaster.model.modelfile import load_model
     from forecaster.redis.store import Store
     from forecaster.services.learner.service import LearnerService
@@ -33,7 +34,12 @@ def run(args: Namespace) -> None:
     token = os.environ.get(TOKEN_VARIABLE)  # set if a worker has started this learner
     start = load_model(args.model) if args.model else None
     service = LearnerService(
-        Store(args.redis, args.group), token or secrets.token_hex(8), start, args.features, args.max_age
+        Store(args.redis, args.group),
+        token or secrets.token_hex(8),
+        start,
+        args.features,
+        checked_signals(args.signals),
+        args.max_age,
     )
 
     def end(*_: object) -> None:

@@ -45,6 +45,7 @@ def _predict(args: Namespace) -> None:
     from forecaster.events.times import parse_moment
     from forecaster.learning.online.timeline import learn_along
     from forecaster.model.asked import at_ages, at_times
+    from forecaster.model.base import check_known
     from forecaster.model.messages import Layout
     from forecaster.model.modelfile import load_model
     from forecaster.model.predict import always, predict
@@ -54,6 +55,8 @@ def _predict(args: Namespace) -> None:
         check_output(args.out, [*args.events, args.model, args.preset, args.at])
     model = load_model(args.model)
     new_features = set(inputs.features_from(args)) - set(model.features)
+    if not args.learn:
+        check_known(model, (), inputs.signals_from(args), "add --learn, or fit it with --signals")
     if not args.learn and (args.max_age < math.inf or new_features or args.keep_incidents):
         raise InputError("--keep-incidents, --max-age and --features say what to learn from, so they need --learn")
     as_of = None if args.as_of is None else parse_moment(args.as_of, "--as-of", args.date_order)
@@ -62,12 +65,14 @@ def _predict(args: Namespace) -> None:
     if args.at == "":
         raise InputError("--at needs the name of a file")
     moments = args.at and moments_in_file(args.at, args.encoding, args.date_order)
-    corpus, layout = inputs.threads_from(args, model.features, as_of), Layout(args.horizons, args.intervals)
+    corpus, layout = inputs.threads_from(args, model, as_of), Layout(args.horizons, args.intervals)
     asked = at_times(corpus, *moments) if moments else at_ages(corpus, args.age)
     progress.detail(f"forecasting {len(corpus):,} threads")
     models = always(model)
     if args.learn:
-        models = learn_along(corpus, model, args.max_age, args.features, progress.step, args.keep_incidents)
+        models = learn_along(
+            corpus, model, args.max_age, args.features, progress.step, args.keep_incidents, args.signals
+        )
     extension = (args.out or "").lower().rpartition(".")[2]
     if (args.format or extension) == "csv":
         chunks = as_csv(columns_of(models, asked, layout, with_times=bool(moments)))

@@ -9,6 +9,7 @@ from forecaster.common.errors import InputError
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
+    options.add_signals(parser)
     options.add_kafka(parser)
     sources = options.several(options.topic)
     add("--from", dest="sources", metavar="TOPIC,...", type=sources, required=True, help="the topics as they are")

@@ -9,6 +9,7 @@ from forecaster.cli.shared import inputs, options, progress
 
 def configure(parser: ArgumentParser) -> None:
     inputs.add_file_options(parser)
+    options.add_signals(parser)
     options.add_kafka(parser)
     parser.add_argument("--topic", type=options.topic, default="comments", help="default: %(default)s")
     parser.add_argument("--speed", type=options.speed, default="max", help="times real time, or max (the default)")

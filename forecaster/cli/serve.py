@@ -112,6 +112,7 @@ def settings_from(args: Namespace, remembered: Sequence[str] = ()) -> "WorkerSet
         sections=args.sections,
         titles=bool(fields.keys() & {TITLE, LINK}) if args.titles is None else args.titles,
         features=tuple(features),
+        signals=tuple(inputs.signals_from(args)),
         learns=bool(args.learn or not args.model),
         rules=load_rules(args.alerts),
         decoder=decoder,
@@ -132,7 +133,7 @@ def run(args: Namespace) -> None:
     from forecaster.web.views import Views
 
     model = load_model(args.model)
-    settings, store = settings_from(args, model.features), Store(args.redis, args.group)
+    settings, store = settings_from(args, [*model.features, *model.signals]), Store(args.redis, args.group)
     settings.check_features(model)
     broker = Broker(args.brokers, args.kafka_config)
     describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation

@@ -3,9 +3,10 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from forecaster.alerts.watch import Watch
+from forecaster.common.compiled import Floats
 from forecaster.engine.checks import thread_of_check
 from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.plan import NO_PLAN, Plan
@@ -86,6 +87,8 @@ class Batch:
     new_threads: list[str] = field(default_factory=list)
     deleted: list[str] = field(default_factory=list)
     sections: dict[str, list[str]] = field(default_factory=dict)  # the threads of `changed` and `scores` in each
+    described: list[dict[str, Any]] = field(default_factory=list)  # the fields of each post, or of its stand-in
+    samples: list[tuple[str, Floats]] = field(default_factory=list)  # of signals; see `signal_checks.py`
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state
     new_checks: list[tuple[float, bytes]] = field(default_factory=list)
     # To report.

@@ -43,7 +43,7 @@ class Chunk:
         layout, headings = self._settings.layout, self._frozen.headings
         numbers = self._pending.result().without_growth(headings)
         self._rank(numbers)
-        rows = self._with_news(numbers.mean) if self._settings.min_change else list(range(len(headings)))
+        rows = self._with_news(numbers.to_come().mean) if self._settings.min_change else list(range(len(headings)))
         if not rows:
             return []
         shown = numbers if len(rows) == len(headings) else [part[rows] for part in numbers]
@@ -56,8 +56,9 @@ class Chunk:
 
         events = [row for row, heading in enumerate(headings) if heading.trigger == "event" and not heading.closed]
         for row in sampled(headings, events, self._settings.score_sample):
-            batch = self.rows[row][0]
-            batch.new_checks += checks_of(headings[row], layout, numbers.quantiles[row], batch.partition.waiting_checks)
+            (batch, thread), quantiles = self.rows[row], numbers.quantiles[row]
+            waiting = batch.partition.waiting_checks
+            batch.new_checks += checks_of(headings[row], layout, quantiles, waiting, thread.is_polled)
         if self._checks:
             self._check_rules(dict(zip(rows, values, strict=True)))
         return list(forecasts.values())
@@ -100,6 +101,7 @@ class Chunk:
 
 def scores_of(numbers: Forecasts, probabilities: Sequence[float], settings: Settings) -> list[list[float]]:
     """For each thread, its score in each of the rankings. `probabilities` are those of the forecasts' quantiles."""
+    numbers = numbers.to_come()
     ranked = [probabilities.index(quantile) for quantile in settings.rank_quantiles]
     scores = np.concatenate([numbers.mean[:, :, None], numbers.quantiles.take(np.array(ranked, int), axis=2)], axis=2)
     by_thread: list[list[float]] = scores.reshape(len(scores), -1).tolist()

@@ -37,8 +37,9 @@ class Engine:
         self.settings, self.drift, self._policy = settings, Drift(), TickPolicy(settings)
         self.use(model)
 
-    def use(self, model: Model, more_features: Sequence[str] = ()) -> None:
-        """Switch to a model, between two rounds. Afterwards, `features` are those to read on each post."""
+    def use(self, model: Model, more_features: Sequence[str] = (), more_signals: Sequence[str] = ()) -> None:
+        """Switch to a model, between two rounds. Afterwards, `features` and `signals` are those to read."""
+        self.signals = list(dict.fromkeys((*self.settings.signals, *more_signals, *model.signals)))
         self.features = list(dict.fromkeys((*self.settings.features, *more_features, *model.features)))
         self.codec, self.plan = Codec(model), plan_of(self.settings, model)
         self.drift.follow(model, {})
@@ -89,17 +90,15 @@ class Engine:
             review.conclude(batch, self.settings)
 
     def conclude(self, batches: Sequence[Batch]) -> tuple[int, dict[str, Floats]]:
-        """Watch the features for drift. Gives the number of posts, and each feature's values on those that have it."""
-        if not self.features:
-            return 0, {}
-        events = (admitted.event for batch in batches for admitted in batch.events)
-        posts = [event.other or {} for event in events if event.event_id == event.thread_id]
-        if not posts:
+        """Watch for drift. Gives the number of posts, and each feature's values on those that have it."""
+        posts = [fields for batch in batches for fields in batch.described] if self.features else []
+        samples = [sample for batch in batches for sample in batch.samples]
+        if not posts and not samples:
             return 0, {}
         values = {
             name: np.array([feature_value(name, post[name]) for post in posts if name in post])
             for name in self.features
         }
-        self.drift.follow(self.model, values)
+        self.drift.follow(self.model, values, samples)
         self.model = ignoring(self.model, self.drift.features)
         return len(posts), values

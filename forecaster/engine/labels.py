@@ -1,6 +1,7 @@
 """The fields of a post that are kept as text: its section, such as a subreddit, and its title and link."""
 
 import logging
+import math
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +11,7 @@ import orjson
 from forecaster.engine.batch import Batch
 from forecaster.engine.settings import Settings
 from forecaster.engine.tracked import Tracked
-from forecaster.events.event import LINK, TITLE
+from forecaster.events.event import LINK, SNAPSHOT, TITLE, Event
 
 log = logging.getLogger(__name__)
 
@@ -18,24 +19,37 @@ MOST_SECTIONS = 200  # in a partition at one time; a section leaves when its las
 LONGEST_NAME, LONGEST_TITLE = 100, 200  # characters
 _LINK = re.compile(r"https?://[^\s/]\S{0,1000}", re.IGNORECASE)
 _SECTION = "section:"  # and the field's name, so that none can be taken for a title or a link
+_SINCE = "since:"  # and a label's name, for the time of the snapshot that gave it
 
 
-def label(batch: Batch, thread: Tracked, settings: Settings, fields: Mapping[str, object]) -> None:
-    labels = {}
-    if settings.titles and not thread.deleted:
-        title, link = " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
-        if title:
-            labels[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
-        if _LINK.fullmatch(link) and link.isprintable():
-            labels[LINK] = link
-        elif link.startswith("/"):
-            _warn_of_relative_links()
-    if settings.sections and (name := _text(fields.get(settings.sections))):
+def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> bool:
+    """From a post or a snapshot, and say whether anything is new. For each field, the latest snapshot wins."""
+    labels, fields = orjson.loads(thread.labels) if thread.labels else {}, event.other or {}
+    for name, text in (_shown(fields) if settings.titles and not thread.deleted else {}).items():
+        if event.role == SNAPSHOT:
+            if (event.ts, text) > (labels.get(_SINCE + name, -math.inf), labels.get(name, "")):
+                labels |= {name: text, _SINCE + name: event.ts}
+        else:
+            labels.setdefault(name, text)
+    field = settings.sections
+    if field and _SECTION + field not in labels and (name := _text(fields.get(field))):
         fits = len(name) <= LONGEST_NAME and name.isprintable()
         if fits:
-            labels[_SECTION + settings.sections] = name
+            labels[_SECTION + field] = name
         batch.unranked += not (fits and _has_room(batch, name))
-    thread.labels = orjson.dumps(labels) if labels else b""
+    before, thread.labels = thread.labels, orjson.dumps(labels) if labels else b""
+    return thread.labels != before
+
+
+def _shown(fields: Mapping[str, object]) -> dict[str, str]:
+    shown, title, link = {}, " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
+    if title:
+        shown[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
+    if _LINK.fullmatch(link) and link.isprintable():
+        shown[LINK] = link
+    elif link.startswith("/"):
+        _warn_of_relative_links()
+    return shown
 
 
 def erase(thread: Tracked) -> None:

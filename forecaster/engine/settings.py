@@ -7,7 +7,7 @@ from forecaster.alerts.rulefile import Rule
 from forecaster.common.durations import format_duration
 from forecaster.common.errors import InputError
 from forecaster.events.event import LINK, TITLE
-from forecaster.model.base import Model
+from forecaster.model.base import Model, check_known
 from forecaster.model.messages import Layout
 
 
@@ -29,6 +29,7 @@ class Settings:
     sections: str | None  # the field by whose values there are rankings
     titles: bool  # whether a post's title and link are kept
     features: tuple[str, ...]
+    signals: tuple[str, ...]
     learns: bool  # whether to keep the learner's sample and use its models
     rules: tuple[Rule, ...]
 
@@ -37,10 +38,8 @@ class Settings:
             raise InputError("the option --conflate drops forecasts that --every-tick asks for; give one of them")
 
     def check_features(self, model: Model) -> None:
-        if not self.learns and (unknown := set(self.features) - set(model.features)):
-            raise InputError(
-                f"the model does not know the feature {min(unknown)}; add --learn, or fit it with --features"
-            )
+        if not self.learns:
+            check_known(model, self.features, self.signals, "add --learn, or fit it with --{kind}s")
 
     @cached_property
     def layout(self) -> Layout:

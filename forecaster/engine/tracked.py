@@ -10,11 +10,13 @@ import orjson
 from forecaster.common.compiled import Floats
 from forecaster.engine.ticks.sleep import RETIRED, Sleep
 from forecaster.engine.time.delay import NO_DELAY, Delay
-from forecaster.events.event import LINK, TITLE, Event
+from forecaster.events.event import LINK, THREAD_COUNT, TITLE, Event
 from forecaster.model.base import Model
 from forecaster.model.messages import Heading
 from forecaster.threads import ages
 from forecaster.threads.kinds import kind_of
+from forecaster.threads.readings.series import EMPTY
+from forecaster.threads.readings.summary import summary
 from forecaster.threads.thread import FIRST_COMMENT, LATE_ROW, NEWEST_ROW, OTHER_HISTORY, Thread
 
 # A long thread's filter is run again once this share of its comments, or this many, have come late.
@@ -43,6 +45,12 @@ class Tracked(Thread):
     def is_live(self) -> bool:
         return self.sequence >= 0 and self.sleep.stage != RETIRED
 
+    @property
+    def newest(self) -> float:
+        """The time of its latest event. A snapshot or a vote vouches only for the comments that would have come."""
+        written = self.start if self.start > self.last_comment else self.last_comment
+        return max(written, self.looked - self.delay.seconds) if self.looked > written else written
+
     def count(self, event: Event, model: Model) -> int:
         """As `add`, and the running values follow."""
         change = self.add(event)
@@ -70,8 +78,14 @@ class Tracked(Thread):
 
     def heading(self, thread_id: str, as_of: float, trigger: str) -> Heading:
         age, posted, retired = as_of - self.start, self.source != FIRST_COMMENT, self.sleep.stage == RETIRED
-        fields = thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, retired
+        gap = as_of - max(self.readings[THREAD_COUNT].last[0], self.start) if self.readings and self.is_polled else 0.0
+        fields = thread_id, as_of, age, self.observed, trigger, posted, self.closed, self.sequence, retired, gap
         return tuple.__new__(Heading, fields)  # the named tuple's own constructor is written in Python
+
+    def summary(self, signal: str) -> Floats:
+        """See `threads/readings/summary.py`."""
+        start = math.nan if self.source == FIRST_COMMENT else self.start
+        return summary(self.readings.get(signal, EMPTY).readings(), start, self.observed)
 
     def shown(self) -> dict[str, str]:
         """Its title and link, if they are kept."""

@@ -11,12 +11,20 @@ from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.policy import TickPolicy
 from forecaster.engine.time.delay import NO_DELAY, SHORTEST
 from forecaster.engine.tracked import Tracked
-from forecaster.events.event import COUNTS, DELETES, TITLE, Event
+from forecaster.events.event import CLOSES, COUNTS, DELETES, SNAPSHOT, TITLE, VOTE, Event
 from forecaster.events.title_words import title_words
 from forecaster.model.base import Model
-from forecaster.threads.thread import FIRST_COMMENT, NO_NEWS, NOTHING
+from forecaster.model.fitted.signal_checks import is_sample
+from forecaster.threads.readings.series import EMPTY
+from forecaster.threads.thread import FIRST_COMMENT, NO_NEWS, NOTHING, SAME_HISTORY
 
 ROWS = 800  # in a chunk
+# How an event is counted in the metrics, by its role: if it calls for no forecast, and if it does.
+_OUTCOMES = {
+    COUNTS: ("duplicate", "counted"),
+    SNAPSHOT: ("snapshot", "snapshot"),
+    **dict.fromkeys((CLOSES, DELETES), ("skipped", "closed")),
+}
 
 
 class Update:
@@ -30,7 +38,7 @@ class Update:
         self._chunk = Chunk(settings, model, policy, wall)
         self._started: list[Chunk] = []
         for batch in batches:
-            self._count_events(batch, _hashed_titles(batch) if words else {})
+            self._count_events(batch, words)
         for batch in batches:
             for thread_id, as_of in policy.due_ticks(batch):
                 self._queue_forecast(batch, thread_id, as_of, "tick")
@@ -45,36 +53,64 @@ class Update:
             for batch in self._batches:
                 labels.group(batch, field)
 
-    def _count_events(self, batch: Batch, titles: dict[tuple[int, str], bytes]) -> None:
-        settings, conflated = self._settings, {}
+    def _count_events(self, batch: Batch, words: bool) -> None:
+        """Votes are many, so a run of them gets one forecast, at the batch's end."""
+        settings, put_off, titles = self._settings, {}, _hashed_titles(batch) if words else {}
         for offset, event, stream_time, lag in batch.events:
-            thread_id = event.thread_id
+            thread_id, role = event.thread_id, event.role
             thread = batch.threads[thread_id]
             if settings.rules and thread_id not in batch.watches:
                 batch.watches[thread_id] = Watch(thread, thread.marks)
             if settings.every_tick and thread.sequence >= 0:
                 for as_of in self._policy.ticks_before(batch, thread_id, event.ts):
                     self._queue_forecast(batch, thread_id, as_of, "tick")
-            if not self._count(batch, offset, event, lag, thread):
-                batch.outcomes["duplicate" if event.role == COUNTS else "skipped"] += 1
+            if role == VOTE:
+                if self._count_vote(batch, offset, event, thread):
+                    put_off[thread_id] = thread
                 continue
-            batch.outcomes["counted" if event.role == COUNTS else "closed"] += 1
-            if event.other and titles:
-                thread.keep_title_words(titles[offset, thread_id])
+            gives_features = event.event_id == thread_id or (role == SNAPSHOT and not thread.has_begun)
+            is_news = self._count(batch, offset, event, lag, thread)
+            batch.outcomes[_OUTCOMES[role][is_news]] += 1
+            if not is_news:
+                continue
+            if gives_features:
+                batch.described.append(event.other or {})
+                if event.other and words:
+                    thread.keep_title_words(titles.get((offset, thread_id)) or title_words(event.other.get(TITLE)))
             if settings.rules:
                 batch.watches[thread_id].note(event.ts, stream_time)
             if settings.conflate:
-                conflated[thread_id] = thread
+                put_off[thread_id] = thread
             else:
                 self._queue_forecast(batch, thread_id, thread.newest, "event")
-        for thread_id, thread in conflated.items():
+                if put_off:
+                    put_off.pop(thread_id, None)
+        for thread_id, thread in put_off.items():
             self._queue_forecast(batch, thread_id, thread.newest, "event")
+
+    def _count_vote(self, batch: Batch, offset: int, vote: Event, thread: Tracked) -> bool:
+        """As `_count`, without all that a vote cannot do."""
+        batch.outcomes["vote"] += 1
+        silent_since, read_at = thread.newest, _last_readings(thread, vote)
+        change = thread.add(vote)
+        if change <= NO_NEWS:
+            batch.noted += [vote.thread_id] * (change == NO_NEWS)
+            return False
+        _take_samples(batch, thread, vote.ts, read_at)
+        self._note_news(batch, offset, thread, silent_since, vote.ts)
+        if self._settings.every_tick:  # the ticks before its next event count from here
+            self._policy.on_forecast(batch, vote.thread_id, thread.newest, "event")
+        return True
 
     def _count(self, batch: Batch, offset: int, event: Event, lag: float, thread: Tracked) -> bool:
         """Add the event to its thread, and say whether that calls for a forecast."""
         had_outliers, had_start = thread.has_outliers, thread.source != FIRST_COMMENT
         silent_since, last_comment = thread.newest, thread.last_comment
+        read_at = event.totals and _last_readings(thread, event)
         change = thread.count(event, self._model)
+        may_label = change or event.role == SNAPSHOT  # an older one may have what later ones lack
+        if event.other and may_label and self._settings.labels and labels.label(batch, thread, self._settings, event):
+            change = max(change, SAME_HISTORY if thread.has_begun else NO_NEWS)
         if change == NOTHING:
             return False
         if event.role == DELETES:
@@ -92,14 +128,17 @@ class Update:
                 batch.misdated.append(offset)
         if thread.has_outliers and not had_outliers:
             batch.misdated.append(offset)
-        if event.other and self._settings.labels:
-            labels.label(batch, thread, self._settings, event.other)
+        if read_at:
+            _take_samples(batch, thread, event.ts, read_at)
         if thread.last_comment > last_comment and (lag >= SHORTEST or thread.delay is not NO_DELAY):
             thread.delay = thread.delay.with_comment(max(lag, 0.0), thread.last_comment - last_comment)
-        self._policy.on_event(batch, thread, silent_since, event.ts)
+        self._note_news(batch, offset, thread, silent_since, event.ts)
+        return True
+
+    def _note_news(self, batch: Batch, offset: int, thread: Tracked, silent_since: float, time: float) -> None:
+        self._policy.on_event(batch, thread, silent_since, time)
         thread.unsaved = True
         thread.sequence = max(offset, thread.sequence + 1)  # offsets go back when a log is truncated
-        return True
 
     def _queue_forecast(self, batch: Batch, thread_id: str, as_of: float, trigger: str) -> None:
         """Freeze the thread as it is now."""
@@ -134,5 +173,16 @@ class Update:
 
 def _hashed_titles(batch: Batch) -> dict[tuple[int, str], bytes]:
     """By offset and thread. Hashing them in one loop is quicker than between other work, which empties the caches."""
-    posts = (((offset, event.thread_id), event.other) for offset, event, _, _ in batch.events if event.other)
-    return {key: title_words(fields.get(TITLE)) for key, fields in posts}
+    posts = ((offset, event) for offset, event, _, _ in batch.events if event.other and event.role == COUNTS)
+    return {(offset, post.thread_id): title_words((post.other or {}).get(TITLE)) for offset, post in posts}
+
+
+def _last_readings(thread: Tracked, event: Event) -> list[tuple[str, float]]:
+    """The time of each signal that the event is about to add to."""
+    return [(name, thread.readings.get(name, EMPTY).last[0]) for name in event.totals or ()]
+
+
+def _take_samples(batch: Batch, thread: Tracked, time: float, read_at: list[tuple[str, float]]) -> None:
+    for name, before in read_at:
+        if is_sample(before - thread.start, time - thread.start) and thread.source != FIRST_COMMENT:
+            batch.samples.append((name, thread.summary(name)))

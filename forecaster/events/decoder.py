@@ -9,7 +9,7 @@ from typing import Any
 
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.events.audit.totals import Totals
-from forecaster.events.event import CLOSED_TS, LINK, STATED_REPLIES, STATED_TOTAL, TITLE, Event
+from forecaster.events.event import CLOSED_TS, LINK, SIGNAL_TS, SNAPSHOT_TS, STATED_REPLIES, STATED_TOTAL, TITLE, Event
 from forecaster.events.formats.json_records import RECORD, Limits, parse_exactly, parse_record
 from forecaster.events.formats.schema_registry.frames import KEY_HEADER, VALUE_HEADER, Frames, Headers
 from forecaster.events.record_keys import names_in_key
@@ -26,7 +26,7 @@ class Decoder:
     """`fields` maps our names to the producer's, as a preset's [fields] does, and overrides the preset's.
 
     A post also keeps the fields named in `features`. With `carry` it keeps all its others too, short of long text.
-    `posts` names the tables, topics or files that hold only posts.
+    The totals and votes of the `signals` are read. `posts` names the tables, topics or files that hold only posts.
 
     >>> Decoder({"thread_id": "link.id"}).decode(b'{"link": {"id": 7}, "ts": 9.5}') == [Event("7", 9.5)]
     True
@@ -42,27 +42,30 @@ class Decoder:
         posts: Sequence[str] = (),
         follow_parents: bool = False,
         schema_registry: str | None = None,
+        signals: Sequence[str] = (),
     ) -> None:
         self.fields, described = dict(fields or {}), load_preset(preset)
-        known = dict.fromkeys((*described.names, TITLE, LINK, STATED_TOTAL, STATED_REPLIES, *features))
+        known = dict.fromkeys(
+            (*described.names, TITLE, LINK, STATED_TOTAL, STATED_REPLIES, *features, *signals, *described.signals)
+        )
         if unknown := [name for name in self.fields if name not in known]:
             raise InputError(f"{unknown[0]!r} is not a field of an event; the fields are {', '.join(known)}")
         described = described.with_fields(self.fields)
         described = described.with_posts_from(list(posts)) if posts else described
         self.preset = described.following_parents() if follow_parents else described
         self._shape = Shape(self.preset, date_order, carry)
-        self.keep(features)
+        self.keep(features, signals=signals)
         self._uses_context = any(path.startswith("$") for path in self.paths())
-        self._frames = Frames(schema_registry, self.paths("ts", "thread_ts", "parent_id"))
+        self._frames = Frames(schema_registry, self.paths("ts", "thread_ts", "parent_id", SNAPSHOT_TS, SIGNAL_TS))
 
     @property
     def carry(self) -> bool:
-        return self._shape.carry
+        return self._shape.other.carry
 
-    def keep(self, features: Iterable[str], labels: Iterable[str] = ()) -> None:
+    def keep(self, features: Iterable[str], labels: Iterable[str] = (), signals: Iterable[str] = ()) -> None:
         """Keep these fields of the posts from now on: some to learn from, and some only to show."""
-        self.features = tuple(features)
-        self._shape.kept = [*self.features, *labels]
+        self.features, self.signals = tuple(features), tuple(signals)
+        self._shape.other.kept, self._shape.other.signals = [*self.features, *labels], self.signals
 
     def report_to(self, totals: Totals) -> Iterable[str]:
         """For files. From now on, note the totals that records state. Gives the rules' warnings, as they arise."""
@@ -72,13 +75,13 @@ class Decoder:
     def paths(self, *fields: str) -> list[str]:
         """The producer's names for some of our fields; with none, all that are read."""
         paths = [path for name, value in self._shape.values if name in fields or not fields for path in value.paths]
-        return list(dict.fromkeys(paths if fields else [*paths, *self._shape.kept, CLOSED_TS]))
+        return list(dict.fromkeys(paths if fields else [*paths, *self._shape.other.kept, *self.signals, CLOSED_TS]))
 
     @property
     def required(self) -> list[list[str]]:
         """A table needs a column from each of these."""
         by_own_id = ["event_id"] if self.preset.rules["post"] else []
-        return [self.paths("thread_id", *by_own_id), self.paths("ts")]
+        return [self.paths("thread_id", *by_own_id), self.paths("ts", SNAPSHOT_TS, SIGNAL_TS)]
 
     def decode(self, value: bytes | None, headers: Headers = (), topic: str = "") -> list[Event]:
         """The events in one Kafka record. Whatever the bytes, it raises only `Rejected`, or a registry's failure."""

@@ -1,4 +1,4 @@
-"""A post, a comment, or the closing or deletion of a thread, and its JSON form."""
+"""A post, a comment, a snapshot, a vote, or the closing or deletion of a thread, and its JSON form."""
 
 import json
 from typing import Any, NamedTuple
@@ -8,6 +8,8 @@ import orjson
 FIELDS = ("thread_id", "ts", "event_id", "parent_id", "thread_ts")
 CLOSED_TS = "closed_ts"  # in place of `ts`, on a record that closes its thread
 DELETED_TS = "deleted_ts"  # likewise, on one that deletes it
+SNAPSHOT_TS = "snapshot_ts"  # likewise, on one that says what the site showed for the thread at that moment
+SIGNAL_TS, SIGNAL, AMOUNT = "signal_ts", "signal", "amount"  # likewise on a vote, with what it adds to, and how much
 NO_TIME = 0.0  # of a deletion that the site reports without saying when it happened
 THREAD_COUNT = "thread_count"
 # What a record says, on the day of its export, of its thread's comments and of its own direct replies.
@@ -19,6 +21,8 @@ COUNTS = 0
 CLOSES = 1
 CONNECTS = 2  # it is skipped, but replies to it must still find their thread
 DELETES = 3
+SNAPSHOT = 4
+VOTE = 5
 
 
 class Event(NamedTuple):
@@ -32,10 +36,11 @@ class Event(NamedTuple):
     event_id: str | None = None
     parent_id: str | None = None
     thread_ts: float | None = None
-    other: dict[str, Any] | None = None  # on a post, the other fields that were asked for, as they were written
+    other: dict[str, Any] | None = None  # on a post or a snapshot, the other fields that were asked for, as written
     role: int = COUNTS
     author: str | None = None  # of a comment; a post's is among its other fields
-    thread_count: int | None = None  # on a comment, how many the thread had with this one
+    thread_count: int | None = None  # the thread's comments at a snapshot, or up to and including a comment
+    totals: dict[str, float] | None = None  # by signal, its running total at this time; on a vote, what is added
 
 
 def encode(event: Event) -> bytes:
@@ -46,12 +51,18 @@ def encode(event: Event) -> bytes:
     """
     if event.role in (CLOSES, DELETES):
         return orjson.dumps({"thread_id": event.thread_id, CLOSED_TS if event.role == CLOSES else DELETED_TS: event.ts})
+    if event.role == VOTE:
+        [(signal, amount)] = (event.totals or {}).items()
+        return orjson.dumps({"thread_id": event.thread_id, SIGNAL_TS: event.ts, SIGNAL: signal, AMOUNT: amount})
     record = {name: value for name, value in zip(FIELDS, event, strict=False) if value is not None}
+    if event.role == SNAPSHOT:
+        record[SNAPSHOT_TS] = record.pop("ts")
     if event.author is not None:
         record[AUTHOR] = event.author
     if event.thread_count is not None:
         record[THREAD_COUNT] = event.thread_count
+    record |= (event.other or {}) | (event.totals or {})
     try:
-        return orjson.dumps(record | (event.other or {}), default=str)
+        return orjson.dumps(record, default=str)
     except orjson.JSONEncodeError:  # broken Unicode in another field, which this parser can at least escape
-        return json.dumps(record | (event.other or {}), default=str).encode()
+        return json.dumps(record, default=str).encode()

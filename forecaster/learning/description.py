@@ -15,6 +15,7 @@ from forecaster.model.base import Model
 from forecaster.model.fitted.classes import MOST_BRANCHING, Classes
 from forecaster.model.fitted.effects import CATEGORY, WORDS, Feature
 from forecaster.model.fitted.rhythm import STEPS
+from forecaster.model.fitted.signals import Signal
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.fixed import FixedModel
 from forecaster.threads.corpus import Corpus
@@ -38,9 +39,11 @@ def describe_data(corpus: Corpus) -> str:
         f"{len(corpus):,} threads and {corpus.sizes.sum():,} comments over {span}. "
         f"Half of the threads have up to {middle:.0f} comments, and one in a hundred has {top:.0f} or more."
     ]
+    if corpus.is_polled:
+        lines.append("The comments are known only through snapshots of each thread's count.")
     if orphans := np.count_nonzero(corpus.posted == 0):
         lines.append(f"Threads without a post: {orphans:,}. They are left out unless nearly all are like that.")
-    if corpus.watched.max() > 2 * oldest:
+    if corpus.watched.max() > 2 * oldest and not corpus.is_polled:
         lines.append(f"No comment came after age {approximately(oldest)}. If threads were cut there, pass --max-age.")
     if len(corpus) < 300:
         lines.append("That is few threads, so check the intervals with `forecaster backtest`.")
@@ -59,6 +62,7 @@ def describe_model(model: Model, corpus: Corpus | None = None) -> str:
         *_describe_rhythm(model.classes.activity),
         *_table_of_classes(model.classes),
         *_table_of_features(model.effects.features, corpus),
+        *_table_of_signals(model.heeded.each),
     ]
     return "\n".join(lines)
 
@@ -107,9 +111,22 @@ def _table_of_features(features: Sequence[Feature], corpus: Corpus | None) -> It
         yield f"{feature.name:<19} {feature.kind:<10}{counts}  {gain}"
 
 
+def _table_of_signals(signals: Sequence[Signal]) -> Iterator[str]:
+    if signals:
+        yield f"{'signal':<20}gain, as a share of the variance of the forecasts' errors"
+    for signal in signals:
+        without = "a likely leak, so it has no effect" if signal.leaks else "none, so it has no effect"
+        yield f"{signal.name:<19} {f'{signal.gain:.1%}' if signal.has_effect else without}"
+
+
 def leaks(model: SiteModel) -> list[str]:
-    """A warning for each feature that seems to know the outcome."""
-    found = []
+    """A warning for each feature and signal that seems to know the outcome."""
+    found = [
+        f"the signal {signal.name} is a likely leak, and is not used: its totals look like final ones, as a dump's "
+        "scores are. Each must be the total as of its own record's time"
+        for signal in model.heeded.each
+        if signal.leaks
+    ]
     for feature in model.effects.features:
         if feature.kind == CATEGORY or not feature.has_effect:
             continue

@@ -20,6 +20,7 @@ from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.rounds import comes_in_rounds, with_rounds_at_once
 from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History, learn_effects
+from forecaster.learning.signals import learn_signals
 from forecaster.model.base import Provenance
 from forecaster.model.fitted.calibration import Network
 from forecaster.model.fitted.classes import Classes
@@ -28,6 +29,7 @@ from forecaster.model.fitted.runaway import runaway_chance
 from forecaster.model.fitted.site import Expectation, SiteModel
 from forecaster.model.modelfile import load_model
 from forecaster.threads.corpus import Corpus
+from forecaster.threads.polled import as_observed
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +64,7 @@ def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None, keep_i
             log.warning("warning: there are %s, so this is the built-in model, scaled down to expect as few", lack)
             return quiet
         raise InputError(f"too little data to fit: {lack}; use the built-in model until you have more")
-    model = fit_threads(threads, np.arange(len(threads)), False, describe_data(corpus), progress)[0]
+    model = fit_threads(threads, np.arange(len(threads)), False, describe_data(as_observed(corpus)), progress)[0]
     for caution in (*leaks(model), *limits(model), *rounds(model)):
         log.warning("warning: %s", caution)
     return model
@@ -70,10 +72,11 @@ def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None, keep_i
 
 def usable(corpus: Corpus) -> Corpus:
     """The threads whose whole life so far is on record: those with their post, unless the stream carries none."""
+    corpus = as_observed(corpus)
     dated = corpus.posted > 0
     if dated.sum() >= FEWEST_POSTS * len(corpus) > 0:
         # A comment may date a post that is older than the stream, and whose first comments are therefore missing.
-        corpus = corpus.select(dated & (corpus.start >= (corpus.start + corpus.appeared).min()))
+        corpus = corpus.select(dated & (corpus.is_polled | (corpus.start >= (corpus.start + corpus.appeared).min())))
     else:
         corpus = corpus.select(~dated)
     corpus = corpus.select(slice(-MOST_THREADS, None)).with_known_ages().without_deleted_titles()
@@ -98,19 +101,22 @@ def fit_threads(
     rng = np.random.default_rng(0)
     progress("learning the classes of thread")
     history = learn_effects(corpus.without_repeats(), chosen, following)
-    if comes_in_rounds(corpus):
+    if not corpus.is_polled and comes_in_rounds(corpus):
         corpus, about = with_rounds_at_once(corpus), f"{about} {IN_ROUNDS}"
     corpus = trim(corpus)
     classes = fit_classes(corpus, chosen, history)
     progress("replaying past threads")
-    examples = _examples(corpus, _evenly(chosen, EXAMPLE_THREADS), classes, history, rng)
+    replayed = _evenly(chosen, EXAMPLE_THREADS)
+    examples = _examples(corpus, replayed, classes, history, rng)
     examples = with_one_present(examples, corpus.start[chosen])
     progress("calibrating")
     sizes = corpus.sizes[chosen]
     used, trusted = inputs_used(corpus.start[chosen], classes), inputs_trusted(examples)
-    own = train_network(examples, [shared_network()], used, trusted, effort_for(sizes, following), rng)
+    effort = effort_for(sizes, following)
+    networks = [shared_network(), train_network(examples, [shared_network()], used, trusted, effort, rng)]
+    signals = learn_signals(corpus.select(replayed), examples, networks, used, trusted, effort, rng)
     provenance = Provenance(about, len(chosen), int(sizes.sum()), corpus.end)
-    return SiteModel(classes, [shared_network(), own], history.effects, provenance), history
+    return SiteModel(classes, networks, history.effects, provenance, signals), history
 
 
 def trim(corpus: Corpus) -> Corpus:
@@ -137,7 +143,7 @@ def _examples(corpus: Corpus, chosen: Ints, classes: Classes, history: History, 
     some, each = corpus.select(chosen), int(np.clip(EXAMPLES / 1.4 / len(chosen), 3, 40))
     each = max(min(each, int(MOST_EXAMPLES / moments_per_age(some))), 1)
     parts = draw_examples(some, expectation, lambda rows, ages: history.shifts(chosen[rows], ages), each, oldest, rng)
-    if classes.has_posts:
+    if classes.has_posts and not corpus.is_polled:
         orphans = orphans_of(some, ORPHANS * len(some), rng)
 
         def level(rows: Ints, ages: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from forecaster.learning.description import describe_sample
 from forecaster.model.base import Moments, Provenance
+from forecaster.model.fitted.signals import Signal, Signals
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.forecast import forecast
 from forecaster.model.modelfile import load_model
@@ -35,5 +36,7 @@ def scaled_down(corpus: Corpus) -> SiteModel | None:
         if not done and expected < FEWEST_MISSED:
             return None
         classes = replace(model.classes, mass=model.classes.mass * seen / expected)
-        model = SiteModel(classes, model.networks, provenance=provenance)
+        model = SiteModel(
+            classes, model.networks, provenance=provenance, heeded=Signals(tuple(map(Signal, corpus.signals)))
+        )
     return model

@@ -1,12 +1,13 @@
 """What every model offers to the thread state and to the forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
+from forecaster.common.errors import InputError
 from forecaster.theory.numerics.inversion import Inverter, Mixture
 
 
@@ -19,11 +20,22 @@ class Moments(NamedTuple):
     comments: Sequence[Floats] = ()  # where `needs_ages`: per thread, (groups, 2) of thread age and count
     inferred: Floats = np.empty(0)  # 1 where the first comment stands in for the post; empty if it does for none
     shifts: Floats = np.empty((0, 0))  # from `Model.shifts`; empty for none
+    signals: Floats = np.empty((0, 0, 0))  # (threads, the model's signals, summary); empty if none is known
+    # A polled thread is frozen at its last snapshot. These two are zero for any other, and empty if none is polled.
+    stretch: Floats = np.empty(0)  # the time from the snapshot before
+    gap: Floats = np.empty(0)  # the time since, which nobody has seen; see `gaps.py`
 
     def take(self, rows: Ints) -> "Moments":
-        inferred, shifts = (part[rows] if len(part) else part for part in (self.inferred, self.shifts))
+        optional = (part[rows] if len(part) else part for part in self[4:])
         comments = [self.comments[row] for row in rows] if self.comments else ()
-        return Moments(self.running[rows], self.start[rows], self.age[rows], comments, inferred, shifts)
+        return Moments(self.running[rows], self.start[rows], self.age[rows], comments, *optional)
+
+    def later(self, seconds: Floats) -> "Moments":
+        """If no event comes meanwhile."""
+        if not self.stretch.size:
+            return self._replace(age=self.age + seconds)
+        unseen = np.where(self.stretch > 0, seconds, 0.0)
+        return self._replace(age=self.age + (seconds - unseen), gap=self.gap + unseen)
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Model(Protocol):
     provenance: Provenance
     filter_id: str  # changes whenever the running values would
     features: tuple[str, ...]  # the fields of a post that it knows
+    signals: tuple[str, ...]  # the running totals that it knows
     width: int  # of the running values, which start as zeros
     needs_ages: bool  # the running values do not sum up the history
 
@@ -63,7 +76,17 @@ class Model(Protocol):
         """
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
-        """The PGF of the new comments within each horizon. An infinite horizon means the final size."""
+        """The PGF of the new comments within each horizon. An infinite horizon means the final size.
+
+        It counts from `moments.age`, and knows nothing of a gap.
+        """
 
     def sample(self, rng: np.random.Generator, start: float, until: float) -> tuple[Floats, Ints]:
         """One simulated thread up to an age: its comments' ascending ages, and each one's parent, -1 for the post."""
+
+
+def check_known(model: Model, features: Iterable[str], signals: Iterable[str], remedy: str) -> None:
+    """In `remedy`, {kind} stands for the word feature or signal."""
+    for kind, asked, known in (("feature", features, model.features), ("signal", signals, model.signals)):
+        if unknown := set(asked) - set(known):
+            raise InputError(f"the model does not know the {kind} {min(unknown)}; {remedy.format(kind=kind)}")

@@ -1,14 +1,17 @@
-"""A feature whose values have left the range that it was learned on counts as unknown, under any model."""
+"""A feature or a signal whose values have left the range that it was learned on counts as unknown, under any model."""
 
 import logging
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
-from forecaster.model.base import Model
+from forecaster.model.base import Model, Moments
+from forecaster.model.fitted import signal_checks
 from forecaster.model.fitted.effects import CATEGORY, WORDS, Feature
+from forecaster.model.fitted.signals import Signal
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.fitted.spread import WINDOW
 from forecaster.threads.corpus import Corpus
@@ -16,6 +19,8 @@ from forecaster.threads.corpus import Corpus
 log = logging.getLogger(__name__)
 
 LOOK_BACK = 20 * WINDOW  # posts, as many of them may have no value
+_OF_FEATURE = "the feature %s has left the range that it was learned on"
+_OF_SIGNAL = "the signal %s has left the range that it was learned on, as when its feed freezes or changes scale"
 
 
 class Drift:
@@ -25,29 +30,56 @@ class Drift:
     """
 
     def __init__(self) -> None:
-        self.features: frozenset[str] = frozenset()  # that are out of range, as of the last post of `follow`
+        self.features: frozenset[str] = (
+            frozenset()
+        )  # and signals, that are out of range as of the last call of `follow`
+        self._samples: dict[str, Floats] = {}  # of each signal, the latest in a stream
+        self._in_files: dict[tuple[int, str], tuple[Signal, Floats, np.ndarray]] = {}  # by corpus and signal
         self._recent: dict[str, Floats] = {}
         self._seen_usual: set[str] = set()
         self._told: dict[str, int] = {}  # with the number of a stream's posts since it was last out of range
 
-    def follow(self, model: Model, values: Mapping[str, Floats]) -> None:
-        """Take in each feature's values on a stream's next posts."""
+    def follow(self, model: Model, values: Mapping[str, Floats], samples: Iterable[tuple[str, Floats]] = ()) -> None:
+        """Take in each feature's values on a stream's next posts, and its next samples of signals."""
+        new_samples = defaultdict(list)
+        for name, sample in samples:
+            new_samples[name].append(sample)
+        for name, some in new_samples.items():
+            kept = [self._samples[name]] if name in self._samples else []
+            self._samples[name] = np.vstack([*kept, *some])[-signal_checks.WINDOW :]
         for name, new in values.items():
             known = new[~np.isnan(new)]
             self._recent[name] = np.append(self._recent.get(name, []), known)[-WINDOW:]
         self.features = frozenset(feature.name for feature in _in_use(model) if self._is_out_of_range_now(feature))
-        for name in self._told.keys() & values.keys():
-            self._told[name] = 0 if name in self.features else self._told[name] + len(values[name])
+        self.features |= {one.name for one in _signals_in_use(model) if self._has_drifted_now(one)}
+        counts = {name: len(values.get(name, ())) + len(new_samples.get(name, ())) for name in (*values, *new_samples)}
+        for name in self._told.keys() & counts.keys():
+            self._told[name] = 0 if name in self.features else self._told[name] + counts[name]
             if self._told[name] >= LOOK_BACK:  # that is over, and the next time is news again
                 del self._told[name]
 
     def memory(self) -> dict[str, Any]:
-        """What it has seen of a stream, as plain data: by feature, the latest values and whether it was ever usual."""
-        return {name: [values.tolist(), name in self._seen_usual] for name, values in self._recent.items()}
+        """What it has seen of a stream, as plain data. Empty if that is nothing."""
+        features = {name: [values.tolist(), name in self._seen_usual] for name, values in self._recent.items()}
+        signals = {name: samples.tolist() for name, samples in self._samples.items()}
+        return {"features": features, "signals": signals} if features or signals else {}
 
     def recall(self, memory: dict[str, Any]) -> None:
-        self._recent = {name: np.array(values, float) for name, (values, _) in memory.items()}
-        self._seen_usual = {name for name, (_, was_usual) in memory.items() if was_usual}
+        features = memory.get("features", {})
+        self._recent = {name: np.array(values, float) for name, (values, _) in features.items()}
+        self._seen_usual = {name for name, (_, was_usual) in features.items() if was_usual}
+        self._samples = {name: np.array(samples, float) for name, samples in memory.get("signals", {}).items()}
+
+    def with_usual_signals(self, model: Model, corpus: Corpus, moments: Moments) -> Moments:
+        """Of threads in a file. Each signal becomes unknown, in place, at the times when it had drifted."""
+        for signal in _signals_in_use(model):
+            if signal.name in corpus.readings:
+                sampled_at, drifted = self._course_of(signal, corpus)
+                times = moments.start + moments.age + (moments.gap if moments.gap.size else 0)
+                if (is_off := drifted[sampled_at.searchsorted(times, "right")]).any():
+                    moments.signals[is_off, model.signals.index(signal.name)] = np.nan
+                    self._tell(signal.name, _OF_SIGNAL)
+        return moments
 
     def values(self, model: Model, corpus: Corpus, threads: Ints) -> Floats:
         """The model's features on these threads of a file, with NaN for those that are out of range."""
@@ -61,6 +93,20 @@ class Drift:
                 self._tell(feature.name)
             own[self._drifted(feature, column)[threads - first]] = np.nan
         return values
+
+    def _course_of(self, signal: Signal, corpus: Corpus) -> tuple[Floats, np.ndarray]:
+        """The times of a file's samples, and whether the signal had drifted before the first and from each one on."""
+        key = id(corpus), signal.name
+        if key not in self._in_files or self._in_files[key][0] is not signal:
+            times, samples = signal_checks.samples_in(corpus, signal.name)
+            self._in_files[key] = signal, times, np.append(False, signal_checks.drifted(signal, samples))
+        return self._in_files[key][1:]
+
+    def _has_drifted_now(self, signal: Signal) -> bool:
+        has_drifted = signal.name in self._samples and signal_checks.drifted(signal, self._samples[signal.name])[-1]
+        if has_drifted:
+            self._tell(signal.name, _OF_SIGNAL)
+        return bool(has_drifted)
 
     def _is_out_of_range_now(self, feature: Feature) -> bool:
         recent = self._recent.get(feature.name, np.empty(0))
@@ -78,14 +124,10 @@ class Drift:
             self._tell(feature.name)
         return drifted
 
-    def _tell(self, name: str) -> None:
+    def _tell(self, name: str, what: str = _OF_FEATURE) -> None:
         if name not in self._told:
             self._told[name] = 0
-            log.warning(
-                "warning: the feature %s has left the range that it was learned on, and counts as unknown until it "
-                "is back or has been learned again",
-                name,
-            )
+            log.warning("warning: %s, and counts as unknown until it is back or has been learned again", what % name)
 
 
 def _in_use(model: Model) -> list[Feature]:
@@ -93,3 +135,7 @@ def _in_use(model: Model) -> list[Feature]:
     if not isinstance(model, SiteModel):
         return []
     return [one for one in model.effects.features if one.has_effect and one.kind != WORDS]
+
+
+def _signals_in_use(model: Model) -> list[Signal]:
+    return [one for one in model.heeded.each if one.has_effect] if isinstance(model, SiteModel) else []

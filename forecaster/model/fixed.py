@@ -28,6 +28,7 @@ class FixedModel:
     """
 
     features: tuple[str, ...] = ()
+    signals: tuple[str, ...] = ()
     provenance = Provenance("Its parameters are fixed.")
 
     def __init__(self, spec: Mapping[str, Any]) -> None:

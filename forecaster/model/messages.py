@@ -14,6 +14,7 @@ SCHEMA = 1
 _Array = NDArray[np.float64]
 _Bytes = NDArray[np.uint8]
 _NEWLINE, _GAP = b"\n?"
+_UNOBSERVED = b',"observed_at":%s,"estimated":%s'
 # The end of a service's message, by whether the thread has retired.
 _STREAMED = {False: b',"sequence":%d,"retired":false', True: b',"sequence":%d,"retired":true'}
 
@@ -30,6 +31,7 @@ class Heading(NamedTuple):
     closed: bool = False
     sequence: int | None = None  # this and `retired` belong to the service alone
     retired: bool = False
+    gap: float = 0.0  # of a polled thread, the time since its last snapshot
 
 
 class Layout:
@@ -47,13 +49,19 @@ class Layout:
         self._shown = [self.median, *(end for _, *pair in self.intervals for end in pair)]
 
     def render(
-        self, model: str, headings: Sequence[Heading], mean: _Array, p_no_new: _Array, quantiles: _Array
+        self,
+        model: str,
+        headings: Sequence[Heading],
+        mean: _Array,
+        p_no_new: _Array,
+        quantiles: _Array,
+        unobserved: _Array,
     ) -> list[bytes]:
         """One JSON object per heading, from forecasts of new comments. What is unbounded is written as null.
 
         Printing numbers by the column into a template is many times faster than building a dict per message.
         """
-        ids, as_of, age, observed, triggers, posted, closed, sequences, retired = zip(*headings, strict=True)
+        ids, as_of, age, observed, triggers, posted, closed, sequences, retired, gaps = zip(*headings, strict=True)
         seen = np.array(observed)
         columns = [
             b"\n".join(map(orjson.dumps, ids)),
@@ -69,7 +77,11 @@ class Layout:
         for index in range(len(self.horizons)):
             with_nulls = _numerals(counts[index]).replace(b"-1", b"null")
             columns += [_numerals(means[index]), with_nulls, _numerals(p_no_new[:, index])]
-        columns.append(b"\n".join([b',"closed":true' if flag else b"" for flag in closed]))
+        notes = [b',"closed":true' if flag else b"" for flag in closed]
+        for row in np.flatnonzero(gaps).tolist() if any(gaps) else ():
+            estimated = round(observed[row] + float(unobserved[row]), 9)
+            notes[row] += _UNOBSERVED % (orjson.dumps(round(as_of[row] - gaps[row], 6)), orjson.dumps(estimated))
+        columns.append(b"\n".join(notes))
         streamed = zip(sequences, retired, strict=True)
         columns.append(b"\n".join([b"" if at is None else _STREAMED[ended] % at for at, ended in streamed]))
         cells = np.frombuffer(b"\n".join([*columns, b""]), np.uint8)

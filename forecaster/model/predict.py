@@ -15,6 +15,7 @@ from forecaster.model.forecast import Forecasts, forecast
 from forecaster.model.messages import Heading, Layout
 from forecaster.threads.corpus import Corpus, runs
 from forecaster.threads.crowd import without_repeats
+from forecaster.threads.readings.stand_ins import last_stretch
 
 BATCH = 4096
 Timeline = Iterable[tuple[Model, float]]  # each model, and the time at which the next takes over
@@ -32,21 +33,34 @@ def moments_at(
     for first in range(0, len(threads), BATCH):
         rows = slice(first, first + BATCH)
         owners, marks = threads[rows], ages[rows]
-        running = [_running(model, corpus, thread, marks[own]) for thread, own in runs(owners)]
+        polled, observed = corpus.polled(owners, marks), corpus.observed(owners, marks)
+        has_stand_ins = polled & ((observed > 0) | corpus.is_polled)
+        running = [_running(model, corpus, thread, marks[own], any(has_stand_ins[own])) for thread, own in runs(owners)]
         comments = []
         if model.needs_ages:
             comments = [np.ascontiguousarray(corpus.history(*pair)[:, ::2]) for pair in zip(owners, marks, strict=True)]
         start, inferred = corpus.start[owners], 1 - corpus.posted[owners]
-        moments = Moments(np.concatenate(running), start, marks, comments, inferred, shifts[rows])
-        yield rows, moments, corpus.observed(owners, marks)
+        signals = corpus.summaries(model.signals, owners, marks)
+        moments = Moments(np.concatenate(running), start, marks, comments, inferred, shifts[rows], signals)
+        yield rows, _at_last_snapshots(moments, corpus, owners, polled) if polled.any() else moments, observed
 
 
-def _running(model: Model, corpus: Corpus, thread: int, marks: Floats) -> Floats:
+def _running(model: Model, corpus: Corpus, thread: int, marks: Floats, has_stand_ins: bool) -> Floats:
     start = corpus.start[thread]
-    if corpus.ids[thread] not in corpus.unseen:
+    if not has_stand_ins and corpus.ids[thread] not in corpus.unseen:
         return model.fold(start, without_repeats(corpus.thread(thread)), marks)
     # A count changes what is thought of earlier ages, so one pass cannot serve all the marks.
     return np.concatenate([model.fold(start, corpus.history(thread, mark), np.array([mark])) for mark in marks])
+
+
+def _at_last_snapshots(moments: Moments, corpus: Corpus, threads: Ints, polled: np.ndarray) -> Moments:
+    """One that no snapshot has shown yet is forecast from its post."""
+    assert corpus.snapshots
+    ages, stretch = moments.age.copy(), np.zeros(len(threads))
+    for row in np.flatnonzero(polled).tolist():
+        counts = corpus.snapshots.series(threads[row], ages[row])
+        ages[row], stretch[row] = last_stretch(counts, moments.start[row]) if len(counts) else (0.0, 1.0)
+    return moments._replace(age=ages, stretch=stretch, gap=moments.age - ages)
 
 
 def always(model: Model) -> Timeline:
@@ -74,7 +88,7 @@ def moments_along(
     for model, rows in by_model(models, corpus.start[threads] + ages):
         shifts = model.shifts(drift.values(model, corpus, threads[rows]), corpus.words_of(threads[rows]))
         for some, moments, observed in moments_at(model, corpus, threads[rows], ages[rows], shifts):
-            yield model, rows[some], moments, observed
+            yield model, rows[some], drift.with_usual_signals(model, corpus, moments), observed
 
 
 class Predicted(NamedTuple):
@@ -107,6 +121,9 @@ def _predicted(model: Model, drift: Drift, asked: Asked, part: Part, layout: Lay
             Heading(asked.ids[row], as_of, age, count, "request", bool(corpus.posted[one]), corpus.is_closed(one, age))
             for row, one, as_of, age, count in zip(*(column.tolist() for column in columns), strict=True)
         ]
+        for row in np.flatnonzero(moments.gap).tolist():
+            headings[row] = headings[row]._replace(gap=float(moments.gap[row]))
+        moments = drift.with_usual_signals(model, corpus, moments)
         numbers = forecast(model, moments, layout.horizons, layout.probabilities).without_growth(headings)
         yield Predicted(rows[some], model.id, headings, numbers)
 

@@ -27,7 +27,7 @@ def columns_of(models: Timeline, asked: Asked, layout: Layout, with_times: bool 
     quantiles = np.full((count, horizons, len(layout.probabilities)), np.nan)
     for rows, _, headings, numbers in predictions(models, asked, layout):
         ages[rows], observed[rows] = [one.age for one in headings], [one.observed for one in headings]
-        mean[rows], p_no_new[rows], quantiles[rows] = numbers
+        mean[rows], p_no_new[rows], quantiles[rows], _ = numbers
 
     columns: Columns = {"thread_id": np.array(asked.ids, object)} | ({"as_of": asked.times} if with_times else {})
     columns |= {"age": ages, "observed": _whole(observed)}

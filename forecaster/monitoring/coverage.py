@@ -1,5 +1,6 @@
 """Live calibration: scoring the sampled forecasts of `engine/checks.py` against what came."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -8,10 +9,15 @@ import orjson
 
 from forecaster.common.compiled import Floats
 from forecaster.common.durations import format_duration
+from forecaster.events.event import THREAD_COUNT
 from forecaster.learning.scores import pinball
 from forecaster.monitoring.metrics import Metrics
 from forecaster.threads import ages
+from forecaster.threads.readings.outcomes import counts_at
+from forecaster.threads.readings.table import Readings
 from forecaster.threads.thread import Thread
+
+_RNG = np.random.default_rng(0)
 
 
 def score(checks: Sequence[bytes], threads: Mapping[str, Thread], metrics: Metrics) -> None:
@@ -21,9 +27,9 @@ def score(checks: Sequence[bytes], threads: Mapping[str, Thread], metrics: Metri
         thread_id, as_of, horizon, observed, median, intervals = orjson.loads(check)
         thread = threads[thread_id]
         has_expired = thread.start > as_of and thread.observed <= observed  # its state, before the horizon passed
-        if not has_expired:
+        if not has_expired and not math.isnan(count := _count_by(thread, as_of + horizon, horizon)):
             names, lows, highs = zip(*intervals, strict=True) if intervals else ((), (), ())
-            new = max(_count_by(thread, as_of + horizon) - observed, 0)
+            new = max(count - observed, 0)
             kinds[horizon, names].append((new, median, *lows, *highs))
     for (horizon, names), rows in kinds.items():
         table = np.array(rows)
@@ -43,6 +49,10 @@ def _score_kind(horizon: str, names: Sequence[str], new: Floats, quantiles: Floa
     metrics.pinball.labels(horizon).inc(len(new) * pinball(np.log1p(quantiles), np.log1p(new), probabilities))
 
 
-def _count_by(thread: Thread, time: float) -> float:
-    later = ages.count_between(thread.record, time, thread.newest) if thread.newest > time else 0
+def _count_by(thread: Thread, time: float, horizon: float) -> float:
+    """NaN for a polled thread that had no snapshot near that time."""
+    if thread.is_polled:
+        counts = Readings.of([thread.readings[THREAD_COUNT].readings()], np.array([thread.start]))
+        return float(counts_at(counts, np.array([time - thread.start]), horizon, _RNG)[0])
+    later = ages.count_between(thread.record, time, thread.last_written) if thread.last_written > time else 0
     return thread.observed - later

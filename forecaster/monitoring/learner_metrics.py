@@ -36,8 +36,8 @@ class LearnerMetrics(Collector):
         yield _single("model_threads", "The site's threads that it was fitted on", source.threads)
         yield _single("model_comments", "Their comments", source.comments)
         yield CounterMetricFamily("forecaster_model_switches", "Models that this worker has taken", self._switches)
-        ignored = {name: name in self.ignored for name in self._model.features}
-        yield _gauge("feature_out_of_range", "1 while a feature counts as unknown for that reason", "feature", ignored)
+        ignored = {name: name in self.ignored for name in (*self._model.features, *self._model.signals)}
+        yield _gauge("feature_out_of_range", "1 while a feature or signal counts as unknown", "feature", ignored)
         if not (view := self.view):
             return
         yield _single("learner_up", "1 while a learner holds the group's lock", view.running)

@@ -12,7 +12,9 @@ from forecaster.monitoring.loop_metrics import LoopMetrics, start_at_zero
 
 class Metrics(LoopMetrics):
     def __init__(self, layout: Layout, rules: Sequence[str], model: Model) -> None:
-        super().__init__("forecaster", ("counted", "duplicate", "closed"), ("future", "wrong_key"), "partition")
+        super().__init__(
+            "forecaster", ("counted", "snapshot", "vote", "duplicate", "closed"), ("future", "wrong_key"), "partition"
+        )
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
 
         self.forecasts = counter("forecasts", "Forecasts published", "trigger")

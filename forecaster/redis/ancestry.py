@@ -14,7 +14,7 @@ import orjson
 
 from forecaster.common.faults import StateLost
 from forecaster.events import Event, Rejected
-from forecaster.events.event import AUTHOR, CLOSES, COUNTS, DELETES, THREAD_COUNT
+from forecaster.events.event import AUTHOR, CONNECTS, COUNTS, THREAD_COUNT
 from forecaster.events.rejection import shorten
 from forecaster.kafka.records import Message, Place, Record, dead_letter, with_stand_in
 from forecaster.redis.connection import Connection
@@ -57,8 +57,8 @@ class Ancestry:
     def resolve(self, found: Sequence[tuple[Event, Record]], give_up: bool) -> tuple[list[Event], list[Message]]:
         """The events whose thread is now known, earlier ones too, and dead letters of those that waited too long."""
         known = [event for event, _ in found if event.thread_id and event.role == COUNTS]
-        endings = [event for event, _ in found if event.role in (CLOSES, DELETES)]
-        entries = [(event, record) for event, record in found if event.role not in (CLOSES, DELETES)]
+        others = [event for event, _ in found if event.role not in (COUNTS, CONNECTS)]
+        entries = [(event, record) for event, record in found if event.role in (COUNTS, CONNECTS)]
         arguments: dict[str, Sequence[Any]] = {
             "ids": [event.event_id for event, _ in entries],
             "threads": [event.thread_id for event, _ in entries],
@@ -72,7 +72,7 @@ class Ancestry:
         }
         resolved, lost, self._settled = self._run(_RESOLVE, arguments)
         children = [Event(thread.decode(), *orjson.loads(packed)[0]) for thread, packed in resolved]
-        return [*known, *children, *endings], list(map(_dead_letter, lost))
+        return [*known, *children, *others], list(map(_dead_letter, lost))
 
     def commit(self, offsets: Mapping[Place, int]) -> int:
         """Once all that `resolve` gave is published. Returns how many comments still wait."""
@@ -99,7 +99,7 @@ def _pack(event: Event, record: Record) -> bytes:
     key, value, headers, _ = dead_letter(record, Rejected("no_thread", cause))
     notes = [(name, text.decode(_BYTES)) for name, text in headers or ()]
     # As other fields, these are copied by a process of release 0.2.0 too.
-    optional = {AUTHOR: event.author, THREAD_COUNT: event.thread_count}
+    optional = {AUTHOR: event.author, THREAD_COUNT: event.thread_count, **(event.totals or {})}
     comment = *event[1:5], {name: one for name, one in optional.items() if one is not None} or None
     return orjson.dumps([comment, None if key is None else key.decode(_BYTES), (value or b"").decode(_BYTES), notes])
 

@@ -24,6 +24,7 @@ class Status:
     models: list[dict[str, Any]] = field(default_factory=list)
     origin: str = ""  # the id of the --model that the learning began from
     features: list[str] = field(default_factory=list)  # that the learner wants the workers to keep
+    signals: list[str] = field(default_factory=list)  # likewise
     progress: Progress = field(default_factory=Progress)
     verdict: Verdict | None = None  # on the last candidate
     candidates: dict[str, int] = field(default_factory=dict)  # by outcome
@@ -37,6 +38,7 @@ class Offer:
     partitions: int
     features: list[str]
     max_age: float
+    signals: list[str] = field(default_factory=list)
 
 
 class Registry:
@@ -54,7 +56,7 @@ class Registry:
         return token.decode() if token else None
 
     def make_offer(self, offer: Offer) -> None:
-        self._run([("SET", *self._keys["offer"], json.dumps(asdict(offer)))])
+        self._run([("SET", *self._keys["offer"], json.dumps(_plain(offer)))])
 
     def offer(self) -> Offer | None:
         stored = self._get("offer")
@@ -79,8 +81,7 @@ class Registry:
         before = {one["id"] for one in status.models}
         if entry:
             status.models = [entry, *(one for one in status.models if one["fit"] != entry["fit"])][:KEPT_MODELS]
-        content = {name: value for name, value in asdict(status).items() if name != "stored"}
-        after = json.dumps({"version": VERSION, **content}).encode()
+        after = json.dumps({"version": VERSION, **_plain(status)}).encode()
         arguments: dict[str, list[Any]] = {"token": [token], "before": [status.stored], "after": [after]}
         arguments["model"] = [entry["id"], text] if entry else []
         arguments["dropped"] = list(before - {one["id"] for one in status.models})
@@ -91,3 +92,9 @@ class Registry:
     def _get(self, name: str) -> bytes | None:
         value: bytes | None = self._run([("GET", *self._keys[name])])[0]
         return value
+
+
+def _plain(message: Offer | Status) -> dict[str, Any]:
+    """Release 0.3.0 cannot read `signals`, and may be running beside this one while there are none."""
+    left_out = ("stored",) if message.signals else ("stored", "signals")
+    return {name: value for name, value in asdict(message).items() if name not in left_out}

@@ -35,9 +35,11 @@ def glance(store: Store, complete: Sequence[float], since: float = -math.inf) ->
     return Glance(sum(replies[::3]), sum(replies[1::3]), oldest, max(complete))
 
 
-def read_sample(store: Store, complete: Sequence[float], features: Sequence[str]) -> Corpus:
+def read_sample(
+    store: Store, complete: Sequence[float], features: Sequence[str], signals: Sequence[str] = ()
+) -> Corpus:
     """Each thread is watched up to the time at which its partition was `complete` before this call."""
-    return corpus_of(_newest_first(store, complete), features, max(complete))
+    return corpus_of(_newest_first(store, complete), features, max(complete), signals)
 
 
 def _newest_first(store: Store, complete: Sequence[float]) -> Iterator[tuple[str, Thread, float]]:

@@ -11,14 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from forecaster.common.compiled import Floats, Ints, compiled
-from forecaster.events.event import TITLE
+from forecaster.common.compiled import Floats, Ints
+from forecaster.events.event import THREAD_COUNT, TITLE
 from forecaster.events.features import TEXT_FROM, is_identifier
 from forecaster.threads.crowd import without_repeats
 from forecaster.threads.kinds import REPEAT
-from forecaster.threads.unseen import NONE, Unseen
+from forecaster.threads.readings import stand_ins
+from forecaster.threads.readings.outcomes import counts_at
+from forecaster.threads.readings.summary import WIDTH, summaries
+from forecaster.threads.readings.table import AGE, TOTAL, Readings, rows_after
+from forecaster.threads.unseen import NONE, Unseen, merged
 
 Value = TypeVar("Value")
+MISSING_SHARE, FEW_MISSING = 0.2, 2  # by which a site's own count may exceed the comments that it lets us see
 _PER_THREAD = ("ids", "start", "posted", "appeared", "watched", "features", "titles", "first", "stop")
 
 
@@ -47,6 +52,8 @@ class Corpus:
     # The few threads whose start or post was revised by a later event, each as it had seemed before. The id of such a
     # draft is the thread's id and the time of the revision.
     drafts: "Corpus | None" = None
+    readings: Mapping[str, Readings] = field(default_factory=dict)  # by signal, and under `thread_count` the snapshots'
+    is_polled: bool = False  # all rows are stand-ins; only `polled.py` makes such a corpus
 
     @classmethod
     def of(cls, lengths: Ints, rows: Floats, **columns: Any) -> "Corpus":
@@ -69,6 +76,15 @@ class Corpus:
     def sizes(self) -> Ints:
         return self.totals[self.stop] - self.totals[self.first]
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return tuple(name for name in self.readings if name != THREAD_COUNT)
+
+    @property
+    def snapshots(self) -> Readings | None:
+        """The counts that they have shown, if any has one."""
+        return self.readings.get(THREAD_COUNT)
+
     @cached_property
     def owners(self) -> Ints:
         """The thread of each row of `comments`."""
@@ -86,24 +102,53 @@ class Corpus:
     def counts(self, threads: Ints, ages: Floats) -> Ints:
         """Per row, how many comments of the thread came up to and including the age."""
         first = self.first[threads]
-        return self.totals[_rows_after(self.rows, first, self.stop[threads], ages)] - self.totals[first]
+        return self.totals[rows_after(self.rows, first, self.stop[threads], ages)] - self.totals[first]
 
     def evidence(self, threads: Ints, ages: Floats) -> Ints:
         """As `counts`, without repeats."""
         return self.without_repeats().counts(threads, ages)
+
+    def polled(self, threads: Ints, ages: Floats) -> NDArray[np.bool_]:
+        """Per row, whether the thread was known only through snapshots at that age, or was yet to be seen in one."""
+        if self.is_polled or not self.snapshots:
+            return np.full(len(threads), self.is_polled)
+        own = self.snapshots.select(threads)
+        is_counted = (own.cut(ages).lengths > 0) | ((own.lengths > 0) & (ages < self.appeared[threads]))
+        return np.asarray(is_counted & (self.counts(threads, ages) == 0))
+
+    def last_seen(self, threads: Ints, ages: Floats) -> Floats:
+        """Per row, the age up to which `rows` may be read then. Later stand-ins would give the next snapshot away."""
+        return self.snapshots.select(threads).cut(ages).last(AGE) if self.is_polled and self.snapshots else ages
 
     def observed(self, threads: Ints, ages: Floats) -> Ints:
         """As `counts`, with the comments that were implied by then."""
         counts = self.counts(threads, ages)
         if self.unseen:
             counts += np.array([self._unseen_at(*pair).comments for pair in zip(threads, ages, strict=True)], int)
+        if self.snapshots:
+            shown = self.snapshots.select(threads).cut(ages).last(TOTAL).astype(np.int64)
+            counts = np.where(self.polled(threads, ages), shown, counts)
         return counts
 
     def history(self, thread: int, age: float) -> Floats:
         """The rows that a model sees at an age: without repeats, and with stand-ins for the unseen comments."""
-        rows = self.thread(thread)
-        rows = without_repeats(rows[: rows[:, 0].searchsorted(age, "right")])
-        return self._unseen_at(thread, age).among(rows, 0.0) if self.posted[thread] else rows
+        comments = self.thread(thread)
+        comments = comments[: 0 if self.is_polled else comments[:, 0].searchsorted(age, "right")]
+        rows, unseen, posted = without_repeats(comments), self._unseen_at(thread, age), bool(self.posted[thread])
+        lacks_comments = unseen.comments or not len(comments)
+        if self.snapshots and lacks_comments and len(counts := self.snapshots.series(thread, age)):
+            return merged(rows, stand_ins.beside_comments(counts, self.start[thread], posted, comments, unseen))
+        return unseen.among(rows, 0.0) if posted else rows
+
+    def summaries(self, names: Sequence[str], threads: Ints, ages: Floats) -> Floats:
+        """(rows, names, WIDTH): each signal as it stood at that age; see `readings/summary.py`."""
+        found = np.full((len(threads), len(names), WIDTH), np.nan)
+        if known := [name for name in names if name in self.readings]:
+            start = np.where(self.posted[threads], self.start[threads], np.nan)
+            comments = self.observed(threads, ages).astype(float)
+            for name in known:
+                found[:, names.index(name)] = summaries(self.readings[name].select(threads).cut(ages), start, comments)
+        return found
 
     def without_repeats(self) -> "Corpus":
         """The same threads, without the comments that `crowd` takes for one account repeating itself."""
@@ -113,11 +158,17 @@ class Corpus:
         """The threads that lack no comment, as far as they are watched. The others would teach wrong sizes."""
         if not self.unseen:
             return self
-        missing = [self._unseen_at(thread, age).comments for thread, age in enumerate(self.watched)]
-        return self.select(np.array(missing) == 0)
+        missing = np.array([self._unseen_at(thread, age).comments for thread, age in enumerate(self.watched)])
+        has_snapshots = self.snapshots.lengths > 0 if self.snapshots else False
+        return self.select(missing <= has_snapshots * (FEW_MISSING + MISSING_SHARE * self.sizes))
 
     def outcomes(self, threads: Ints, ages: Floats, horizon: float) -> Floats:
-        """Per row, the new comments within the horizon; NaN where the thread was not watched that long."""
+        """Per row, the comments beyond those observed at that age, by the horizon's end; NaN where that is unknown."""
+        if self.is_polled and self.snapshots:
+            own = self.snapshots.select(threads)
+            so_far = own.cut(ages)
+            at_end = counts_at(own, ages + horizon, horizon, np.random.default_rng(0))
+            return np.where(so_far.lengths > 0, np.maximum(at_end - so_far.last(TOTAL), 0), np.nan)
         new = self.counts(threads, ages + horizon) - self.counts(threads, ages)
         return np.where(ages + horizon <= self.watched[threads], new, np.nan)
 
@@ -127,9 +178,13 @@ class Corpus:
 
     def events(self) -> tuple[Ints, Floats]:
         """The thread and age of every distinct moment at which something happened, the posts included."""
-        lengths = self.stop - self.first
-        threads = np.repeat(np.arange(len(self)), lengths + 1)
-        ages = np.insert(self.comments[:, 0], np.cumsum(lengths) - lengths, 0.0)
+        if self.is_polled and self.snapshots:
+            threads, rows = self.snapshots.flat()
+            ages = rows[:, AGE]
+        else:
+            lengths = self.stop - self.first
+            threads = np.repeat(np.arange(len(self)), lengths + 1)
+            ages = np.insert(self.comments[:, 0], np.cumsum(lengths) - lengths, 0.0)
         distinct = (np.diff(threads, prepend=-1) != 0) | (np.diff(ages, prepend=0) != 0)
         return threads[distinct], ages[distinct]
 
@@ -150,6 +205,11 @@ class Corpus:
         features = np.reshape([self.column(name) for name in names], (len(names), len(self))).T
         return replace(self, features=features, names=tuple(names))
 
+    def with_signals(self, names: Sequence[str]) -> "Corpus":
+        none = Readings.of([np.empty(0)] * len(self), self.start)
+        readings = {name: self.readings.get(name, none) for name in names}
+        return replace(self, readings=readings | ({THREAD_COUNT: self.snapshots} if self.snapshots else {}))
+
     def without_deleted_titles(self) -> "Corpus":
         """A worker erases the title of a deleted thread, so nothing is learned from it in a file either."""
         if not self.deletions or TITLE not in self.names:
@@ -159,19 +219,21 @@ class Corpus:
         features[is_deleted, self.names.index(TITLE)], titles[is_deleted] = np.nan, b""
         return replace(self, features=features, titles=titles)
 
-    def with_comments(self, comments: Floats) -> "Corpus":
-        """The same threads, with an altered copy of their `comments`."""
-        lengths = self.stop - self.first
+    def with_comments(self, comments: Floats, lengths: Ints | None = None) -> "Corpus":
+        """The same threads with other `comments`, of which each has as many rows as before, or else `lengths`."""
+        lengths = self.stop - self.first if lengths is None else lengths
         stop = np.cumsum(lengths)
         return replace(self, rows=comments, first=stop - lengths, stop=stop, totals=_totals(comments))
 
     def select(self, threads: Ints | NDArray[np.bool_] | slice) -> "Corpus":
-        return replace(self, **{name: getattr(self, name)[threads] for name in _PER_THREAD})
+        readings = {name: one.select(threads) for name, one in self.readings.items()}
+        return replace(self, readings=readings, **{name: getattr(self, name)[threads] for name in _PER_THREAD})
 
     def cut(self, ages: Floats | float) -> "Corpus":
         """The same threads, watched no further than `ages`."""
         watched = np.minimum(self.watched, ages)
-        return replace(self, watched=watched, stop=_rows_after(self.rows, self.first, self.stop, watched))
+        stop, readings = rows_after(self.rows, self.first, self.stop, watched), self.readings.items()
+        return replace(self, watched=watched, stop=stop, readings={name: one.cut(watched) for name, one in readings})
 
     def until(self, time: float) -> "Corpus":
         """All that was known at a time."""
@@ -203,19 +265,3 @@ def runs(threads: Ints) -> Iterator[tuple[int, slice]]:
 
 def _totals(rows: Floats) -> Ints:
     return np.asarray(np.rint(np.concatenate([[0], np.cumsum(rows[:, 2])])), np.int64)
-
-
-@compiled
-def _rows_after(rows: Floats, first: Ints, stop: Ints, ages: Floats) -> Ints:
-    """Within each range of rows, the first that is later than the age."""
-    found = np.empty(len(ages), np.int64)
-    for index in range(len(ages)):
-        low, high = first[index], stop[index]
-        while low < high:
-            middle = (low + high) // 2
-            if rows[middle, 0] <= ages[index]:
-                low = middle + 1
-            else:
-                high = middle
-        found[index] = low
-    return found

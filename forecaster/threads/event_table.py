@@ -9,15 +9,17 @@ import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.events import Event
-from forecaster.events.event import CLOSES, COUNTS, DELETES, TITLE
+from forecaster.events.event import CLOSES, COUNTS, DELETES, SNAPSHOT, TITLE, VOTE
 from forecaster.events.features import feature_value
 from forecaster.events.title_words import title_words
 from forecaster.threads.closings import closing_times
 from forecaster.threads.kinds import kind_of
+from forecaster.threads.thread import EARLY_BY
 
 # A row's kind is that of a comment, or one of these.
 COMMENT_KINDS = 3
-POST_ROW, CLOSING_ROW, DELETION_ROW = 4, 5, 6
+POST_ROW, CLOSING_ROW, DELETION_ROW, VOTE_ROW, SNAPSHOT_ROW = range(4, 9)
+_KINDS = {CLOSES: CLOSING_ROW, DELETES: DELETION_ROW, VOTE: VOTE_ROW, SNAPSHOT: SNAPSHOT_ROW}
 _THREAD = "thread"  # the id that all events have when they are given back
 # By a row's kind: the event's own id, its parent's, and its role.
 _SHAPES = {
@@ -25,59 +27,68 @@ _SHAPES = {
     1: (None, _THREAD, COUNTS),
     2: (None, "comment", COUNTS),
     POST_ROW: (_THREAD, None, COUNTS),
-    CLOSING_ROW: (None, None, CLOSES),
-    DELETION_ROW: (None, None, DELETES),
+    **{kind: (None, None, role) for role, kind in _KINDS.items()},
 }
+_COLUMNS = "times", "kinds", "_hints", "_threads", "_names", "_counts", "_authors", "_post_numbers", "_totals"
 _ROWS_AT_ONCE = 50_000
 
 
 class EventTable:
     """Threads are numbered as they first appear. The rows are as they were given, until `sort` is called."""
 
-    def __init__(self, events: Iterable[Event], features: Sequence[str]) -> None:
-        self.features = features
-        self._values = array("d")  # of the features, post after post
+    def __init__(self, events: Iterable[Event], features: Sequence[str], signals: Sequence[str]) -> None:
+        self.features, self.signals = features, signals
+        self._values = array("d")  # of the features, post after post. A snapshot with fields counts as a post here
         self._titles: list[bytes] = []  # likewise their hashed words, if the title is a feature
         numbers: dict[str, int] = {}
         threads, times, kinds, hints = array("q"), array("d"), array("b"), array("d")
         names = array("q")  # a hash of a comment's id; zero for a post; and its row for all else
-        counts = array("q")  # a comment's `thread_count`, or zero; a post's number among the posts
+        counts, post_numbers = array("i"), array("i")  # -1 for none
+        totals = array("d")  # of the signals, row after row
         authors: list[str | None] = []
         posts = 0
         for row, event in enumerate(events, 1):
-            thread_id, time, event_id, _, hint, fields, role, author, count = event
-            if role in (CLOSES, DELETES):
-                kind, name = CLOSING_ROW if role == CLOSES else DELETION_ROW, row
+            thread_id, time, event_id, _, hint, fields, role, author, count, stated = event
+            if role != COUNTS:
+                kind, name = _KINDS[role], row
             elif event_id == thread_id:
-                kind, name, count, posts = POST_ROW, 0, posts, posts + 1
-                self._keep_features(fields or {})
+                kind, name = POST_ROW, 0
             else:
                 kind, name = kind_of(event), row if event_id is None else hash(event_id)
+            post_numbers.append(posts if fields else -1)
+            if fields:
+                posts += 1
+                self._keep_features(fields)
+            if signals:
+                totals.extend((stated or {}).get(signal, math.nan) for signal in signals)
             threads.append(numbers.setdefault(thread_id, len(numbers)))
             times.append(time)
             kinds.append(kind)
             hints.append(math.nan if hint is None else hint)
             names.append(name)
-            counts.append(count or 0)
+            counts.append(-1 if count is None else count)
             authors.append(author and sys.intern(author))
-        self.ids, self._posts = list(numbers), posts
+        self.ids, self._posts, self._post_numbers = list(numbers), posts, np.asarray(post_numbers)
         self.times, self.kinds, self._hints = np.asarray(times), np.asarray(kinds), np.asarray(hints)
         self._threads, self._names, self._counts = np.asarray(threads), np.asarray(names), np.asarray(counts)
-        self._authors = np.array(authors, object)
+        self._authors, self._totals = np.array(authors, object), np.reshape(totals, (len(times), len(signals)))
         self.last_time = float(self.times.max(initial=-math.inf))
         self._date_closings()
 
     def sort(self, until: float) -> tuple[Ints, Ints, Ints]:
-        """Keep the rows up to a time, without duplicates, by thread and time. A post comes first in its instant.
+        """Keep the rows up to a time, without duplicates, by thread and time. In an instant a post is first.
 
-        Gives the threads that have a post or a comment: their numbers, first rows, and the rows after their last.
+        Gives the threads that have begun: their numbers, first rows, and the rows after their last.
         """
         self._hints[self._hints > until] = math.nan
-        rows = self._first_of_each_id(np.flatnonzero(self.times <= until))
-        begun = np.unique(self._threads[rows][self.kinds[rows] <= POST_ROW])
+        is_void = (self.kinds == VOTE_ROW) & np.isnan(self._totals).all(axis=1)  # of another signal
+        rows = self._first_of_each_id(np.flatnonzero((self.times <= until) & ~is_void))
+        tells_start = (self._counts >= 0) | (self.times > self._hints - EARLY_BY)
+        begins = (self.kinds <= POST_ROW) | ((self.kinds == SNAPSHOT_ROW) & tells_start)
+        begun = np.unique(self._threads[rows][begins[rows]])
         rows = rows[np.isin(self._threads[rows], begun)]
         rows = rows[np.lexsort((self.kinds[rows] != POST_ROW, self.times[rows], self._threads[rows]))]
-        for column in ("times", "kinds", "_hints", "_threads", "_names", "_counts", "_authors"):
+        for column in _COLUMNS:
             setattr(self, column, getattr(self, column)[rows])
         return begun, self._threads.searchsorted(begun), self._threads.searchsorted(begun, "right")
 
@@ -86,27 +97,27 @@ class EventTable:
         columns = self.times, self.kinds, self._hints, self._authors, self._counts
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[first : first + _ROWS_AT_ONCE]
-            for time, kind, hint, author, count in zip(*(column[some].tolist() for column in columns), strict=True):
+            cells = zip(*(column[some].tolist() for column in columns), self._totals_in(some), strict=True)
+            for time, kind, hint, author, count, totals in cells:
                 own, parent, role = _SHAPES[kind]
-                fields = (
-                    _THREAD,
-                    time,
-                    own,
-                    parent,
-                    None if math.isnan(hint) else hint,
-                    None,
-                    role,
-                    author,
-                    count or None,
-                )
-                yield tuple.__new__(Event, fields)  # the named tuple's own constructor is written in Python
+                start, count = None if math.isnan(hint) else hint, None if count < 0 else count
+                # The named tuple's own constructor is written in Python.
+                yield tuple.__new__(Event, (_THREAD, time, own, parent, start, None, role, author, count, totals))
+
+    def _totals_in(self, rows: Ints) -> list[dict[str, float] | None]:
+        totals: list[dict[str, float] | None] = [None] * len(rows)
+        for name, column in zip(self.signals, self._totals[rows].T, strict=True):
+            known = np.flatnonzero(~np.isnan(column))
+            for place, total in zip(known.tolist(), column[known].tolist(), strict=True):
+                totals[place] = {**(totals[place] or {}), name: total}
+        return totals
 
     def last_time_beside_posts(self, rows: Ints) -> float:
         return float(self.times[rows][self.kinds[rows] != POST_ROW].max(initial=-math.inf))
 
     def features_of(self, post_rows: Ints) -> tuple[Floats, list[bytes]]:
         """The values and the title's hashed words of the posts in these rows. Row -1 stands for no post."""
-        posts = np.where(post_rows < 0, -1, self._counts[post_rows])
+        posts = np.where(post_rows < 0, -1, self._post_numbers[post_rows])
         known = np.reshape(self._values, (self._posts, len(self.features)))
         values = np.vstack([known, np.full(len(self.features), math.nan)])[posts]
         titles = [*self._titles, b""]
@@ -120,7 +131,7 @@ class EventTable:
     def _date_closings(self) -> None:
         """This comes before any sorting, since a closing may have no time but its place among its thread's rows."""
         rows = np.flatnonzero(np.isin(self._threads, self._threads[self.kinds == CLOSING_ROW]))
-        rows = self._first_of_each_id(rows)
+        rows = self._first_of_each_id(rows[self.kinds[rows] != VOTE_ROW])
         threads = self._threads[rows].tolist()
         self.times[rows[self.kinds[rows] == CLOSING_ROW]] = closing_times(zip(threads, self.events(rows), strict=True))
 

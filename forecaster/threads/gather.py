@@ -14,19 +14,23 @@ from forecaster.events import Event
 from forecaster.threads.corpus import Corpus
 from forecaster.threads.event_table import COMMENT_KINDS, EventTable
 from forecaster.threads.kinds import REPEAT
+from forecaster.threads.polled import as_observed
+from forecaster.threads.readings.table import Readings
 from forecaster.threads.replayed import Replayed, replay
 from forecaster.threads.unseen import Unseen
 
 log = logging.getLogger(__name__)
 
 
-def gather(events: Iterable[Event], features: Sequence[str] = (), as_of: float | None = None) -> Corpus:
+def gather(
+    events: Iterable[Event], features: Sequence[str] = (), as_of: float | None = None, signals: Sequence[str] = ()
+) -> Corpus:
     """Group events, given in any order, as a stream would that brought them in the order of their times.
 
     Of events with one id in one thread, the first that is given counts. With `as_of`, nothing dated later has any part
     in the result.
     """
-    table = EventTable(events, features)
+    table = EventTable(events, features, signals)
     if as_of is not None and table.last_time < as_of:
         moments = map(utc_text, (table.last_time, as_of))
         log.warning("the last event is at %s, and the silence from then to %s is taken as real", *moments)
@@ -61,6 +65,10 @@ def _corpus(
     kinds = np.where(np.isin(rows, replayed.repeats), REPEAT, table.kinds[rows])
     ages = np.maximum(table.times[rows] - start[owners], 0)
     values, titles = table.features_of(replayed.post_rows[order])
+    readings = {}
+    for name in dict.fromkeys([*table.signals, *replayed.readings]):
+        by_thread, none = replayed.readings.get(name, {}), np.empty(0)
+        readings[name] = Readings.of([by_thread.get(thread, none) for thread in order.tolist()], start[order])
     return Corpus.of(
         np.bincount(owners, minlength=len(ids))[order],
         np.column_stack([ages, kinds, np.ones(len(rows))]),
@@ -73,6 +81,7 @@ def _corpus(
         titles=titles,
         names=tuple(table.features),
         end=end,
+        readings=readings,
         closed={ids[thread]: steps for thread, steps in replayed.closed.items()},
         deletions={ids[thread]: time for thread, time in replayed.deletions.items()},
         unseen={ids[thread]: steps for thread, steps in replayed.unseen.items()},
@@ -80,22 +89,33 @@ def _corpus(
 
 
 def checked_corpus(
-    events: Iterable[Event], features: Sequence[str], required: Sequence[str], as_of: float | None = None
+    events: Iterable[Event],
+    features: Sequence[str],
+    signals: Sequence[str],
+    required: Sequence[str],
+    as_of: float | None = None,
 ) -> Corpus:
-    """As `gather`, with a word on what looks wrong. Some post must have each feature that is `required`."""
-    corpus = gather(events, features, as_of)
+    """As `gather`, with a word on what looks wrong. Some event must have each feature and signal that is `required`."""
+    corpus = gather(events, features, as_of, signals)
     for name in features:
         if np.isnan(corpus.column(name)).all():
             if name in required:
                 raise InputError(f"no post has a value for the feature {name}; correct or drop it in --features")
             log.warning("no post has a value for the feature %s, so it is taken as unknown", name)
+    for name in signals:
+        if not len(corpus.readings[name].rows):
+            if name in required:
+                raise InputError(
+                    f"no event has a total or a vote for the signal {name}; correct or drop it in --signals"
+                )
+            log.warning("no event has a total or a vote for the signal %s, so it is taken as unknown", name)
     if (without := int((corpus.posted == 0).sum())) > len(corpus) / 2:
         log.warning(
             "warning: %d of %d threads have no post, so their age is unknown; `forecaster inspect` may say why",
             without,
             len(corpus),
         )
-    if final := sum(_states_final_count(steps) for steps in corpus.unseen.values()):
+    if final := not corpus.snapshots and sum(_states_final_count(steps) for steps in corpus.unseen.values()):
         log.warning(
             "warning: in %d threads, comments repeat one thread_count. If that is a later total, it leaks into the "
             "forecasts; it must be the count as of each comment",
@@ -106,8 +126,8 @@ def checked_corpus(
 
 def up_to_age(corpus: Corpus, max_age: float) -> Corpus:
     """To fit on, with a word on how much that leaves out."""
-    young, total = corpus.cut(max_age), int(corpus.sizes.sum())
-    if late := total - int(young.sizes.sum()):
+    young, total = corpus.cut(max_age), int(as_observed(corpus).sizes.sum())
+    if (late := total - int(as_observed(young).sizes.sum())) > 0:
         log.warning(
             "warning: --max-age cut off %d of the %d comments (%.1f%%), as asked; the model learns from the rest",
             late,

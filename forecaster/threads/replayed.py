@@ -1,6 +1,7 @@
 """A file's threads, each taken through the rules of `thread.py` in the order of its events' times."""
 
 import math
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
@@ -10,6 +11,7 @@ import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
 from forecaster.events import Event
+from forecaster.events.event import SNAPSHOT
 from forecaster.threads.event_table import EventTable
 from forecaster.threads.thread import FIRST_COMMENT, Thread
 from forecaster.threads.unseen import NONE, Unseen
@@ -22,13 +24,14 @@ class Replayed:
     start: Floats
     posted: Floats  # 1 where the post's time is known
     appeared: Floats  # when a stream would first have shown it
-    post_rows: Ints  # -1 for a thread with no post
+    post_rows: Ints  # those that gave the features; -1 for none
     last_event: float = -math.inf  # of all but the posts, whose time may be wrong
     repeats: list[int] = field(default_factory=list)  # rows
     deletions: dict[int, float] = field(default_factory=dict)
     # From each age at which they change.
     closed: dict[int, list[tuple[float, bool]]] = field(default_factory=dict)
     unseen: dict[int, list[tuple[float, Unseen]]] = field(default_factory=dict)
+    readings: dict[str, dict[int, Floats]] = field(default_factory=dict)  # by name and thread: times and totals in turn
     # A thread and a row from whose time its start or its post is not what it had seemed to be.
     revisions: list[tuple[int, int]] = field(default_factory=list)
 
@@ -70,20 +73,37 @@ def replay(table: EventTable, first: Ints, stop: Ints) -> Replayed:
 def _replay_thread(replayed: Replayed, number: int, events: Iterator[tuple[int, Event]]) -> list[tuple[Any, ...]]:
     """Gives the fields of each of its stages. This loop takes every row of a file, so it builds no named tuple."""
     thread, stages, last_state, repeats = Thread(), [], None, 0
+    readings: dict[str, array[float]] = {}
     for row, event in events:
+        may_begin = event.role == SNAPSHOT and not thread.has_begun
         thread.add(event)
-        state = thread.start, thread.source, thread.has_post, thread.closed, thread.deleted, thread.unseen
+        unseen = thread.unseen if thread.record else NONE  # a polled thread's are in its readings
+        state = thread.start, thread.source, thread.has_post, thread.closed, thread.deleted, unseen
         if state != last_state:
             stages.append((row, event.ts, *state))
             last_state = state
-            if event.event_id == event.thread_id:
+            if event.event_id == event.thread_id or (may_begin and thread.has_begun):
                 replayed.post_rows[number] = row
         if thread.repeats > repeats:
             replayed.repeats.append(row)
             repeats += 1
+        if thread.readings:
+            _note_readings(thread, readings)
+    for name, values in readings.items():
+        replayed.readings.setdefault(name, {})[number] = np.asarray(values)
     replayed.start[number], replayed.appeared[number] = thread.start, thread.appeared
     replayed.posted[number] = thread.source != FIRST_COMMENT
     return stages
+
+
+def _note_readings(thread: Thread, readings: dict[str, "array[float]"]) -> None:
+    """A file keeps all of them, where a thread thins them as it goes."""
+    for name, series in thread.readings.items():
+        values, (time, total) = readings.setdefault(name, array("d")), series.last
+        if values and values[-2] == time:
+            values[-1] = total
+        else:
+            values.extend((time, total))
 
 
 def _note_stages(replayed: Replayed, number: int, stages: list[_Stage], times: Floats) -> None:

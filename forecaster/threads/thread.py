@@ -6,12 +6,14 @@ from hashlib import blake2b
 
 from forecaster.common.compiled import Floats
 from forecaster.events import Event
-from forecaster.events.event import CLOSES, DELETES
+from forecaster.events.event import CLOSES, COUNTS, SNAPSHOT, THREAD_COUNT, VOTE
 from forecaster.events.features import pack_features, with_title_words, without_title
 from forecaster.threads import ages, crowd, duplicates
 from forecaster.threads.hints import Hint, with_hint
 from forecaster.threads.kinds import REPEAT, kind_of
-from forecaster.threads.unseen import NONE, Unseen
+from forecaster.threads.readings import stand_ins
+from forecaster.threads.readings.series import EMPTY, Series
+from forecaster.threads.unseen import NONE, Unseen, merged
 
 # Where the thread's start comes from, in rising order of trust.
 FIRST_COMMENT, THREAD_TS, POST = 0, 1, 2
@@ -32,7 +34,7 @@ OUTLIERS_AFTER = 4  # so many comments in a row, far behind the newest few, show
 
 @dataclass(slots=True)
 class Thread:
-    start: float = math.inf  # until a post or a comment has come
+    start: float = math.inf  # until it has begun
     source: int = FIRST_COMMENT
     last_comment: float = -math.inf  # not counting outliers
     observed: int = 0
@@ -49,16 +51,23 @@ class Thread:
     unseen: Unseen = NONE
     hints: tuple[Hint, ...] = ()
     buckets: duplicates.Buckets = field(default_factory=dict)  # from Redis, only those that the batch needs
+    readings: dict[str, Series] = field(default_factory=dict)  # by signal, and under `thread_count` the snapshots'
+    looked: float = -math.inf  # the time of the latest snapshot or vote
 
     @property
     def has_begun(self) -> bool:
-        """Whether a post or a comment has come. A closing or a deletion may come first."""
+        """Whether a post, a comment or a snapshot with a count or a start has come. Other events may come first."""
         return self.start < math.inf
 
     @property
-    def newest(self) -> float:
-        """The time of the latest event."""
+    def last_written(self) -> float:
+        """The time of the latest comment, or else of the post."""
         return self.start if self.start > self.last_comment else self.last_comment
+
+    @property
+    def is_polled(self) -> bool:
+        """Whether its comments are known only through snapshots, so that the time after the last is not silence."""
+        return not self.record and THREAD_COUNT in self.readings
 
     @property
     def closed(self) -> bool:
@@ -72,7 +81,9 @@ class Thread:
     @property
     def appeared(self) -> float:
         """When the stream first showed the thread."""
-        return max(ages.earliest(self.record), self.start) if self.source == THREAD_TS else self.start
+        if self.source != THREAD_TS:
+            return self.start
+        return max(min([self._first_counted(), *(hint.given_at for hint in self.hints)]), self.start)
 
     @property
     def implied(self) -> int:
@@ -95,36 +106,49 @@ class Thread:
 
     def add(self, event: Event) -> int:
         """Apply an event, and say what it has changed. The cost does not grow with the thread."""
-        if event.role == CLOSES:
-            change = self._close(self.closing_time(event.ts))
-        elif event.role == DELETES:
-            change = self._delete(event.ts)
-        elif event.event_id == event.thread_id:
-            return self._add_post(event)
+        role = event.role
+        if role == COUNTS:
+            if event.event_id == event.thread_id:
+                change = self._add_post(event)
+            else:
+                is_duplicate = event.event_id is not None and not self._is_new(event.event_id)
+                change = NOTHING if is_duplicate else self._add_comment(event)
+            if change and event.totals:
+                self._add_totals(event)
+            return change
+        if role == VOTE:
+            change = self._add_vote(event)
+        elif role == SNAPSHOT:
+            change = self._add_snapshot(event)
         else:
-            is_duplicate = event.event_id is not None and not self._is_new(event.event_id)
-            return NOTHING if is_duplicate else self._add_comment(event)
+            change = self._close(self.closing_time(event.ts)) if role == CLOSES else self._delete(event.ts)
         return change if self.has_begun else min(change, NO_NEWS)
 
     def keep_title_words(self, words: bytes) -> None:
-        """Call it once, after adding the post, where the title is a feature."""
+        """Call it once after each event that has given the thread its features, where the title is one."""
         if not self.deleted:
             self.features = with_title_words(self.features, words)
 
     def closing_time(self, stated: float) -> float:
         """Some sites give a closing no time but the post's own. It then follows all that has come so far."""
-        return self.newest if stated == self.start else stated
+        return self.last_written if stated == self.start else stated
 
     def comments(self) -> Floats:
         """Thread age, kind and count of those that have come, without outliers."""
         comments = ages.comments_of(self.record, self.start)
-        return comments[comments[:, 0] <= self.newest - self.start] if self.has_outliers else comments
+        return comments[comments[:, 0] <= self.last_written - self.start] if self.has_outliers else comments
 
     def history(self, spread: bool = False) -> Floats:
         """The same rows as a model sees them: without repeats, and with stand-ins for the unseen comments."""
         comments = crowd.without_repeats(self.comments()) if self.repeats else self.comments()
         comments = ages.spread(comments) if spread else comments
-        return comments if self.source == FIRST_COMMENT else self.unseen.among(comments, self.start)
+        posted = self.source != FIRST_COMMENT
+        if self.implied and (counts := self.readings.get(THREAD_COUNT)):
+            unseen = self.unseen._replace(until=self.unseen.until - self.start)
+            return merged(
+                comments, stand_ins.beside_comments(counts.readings(), self.start, posted, self.comments(), unseen)
+            )
+        return self.unseen.among(comments, self.start) if posted else comments
 
     def _close(self, time: float) -> int:
         """The thread is closed while its latest closing is not earlier than its last comment."""
@@ -144,9 +168,8 @@ class Thread:
     def _add_post(self, post: Event) -> int:
         if self.has_post:
             return NOTHING
-        self.has_post, self.features = True, pack_features(post.other) if post.other else b""
-        if self.deleted:
-            self.features = without_title(self.features)
+        self.has_post = True
+        self._take_features(post)
         if self._contradicts(post.ts):
             return SAME_HISTORY
         moves_rows = self.observed and (post.ts != self.start or self.implied)
@@ -154,6 +177,63 @@ class Thread:
         if self.hints:  # only an earlier start could stand in for the post's
             self.hints = tuple(hint for hint in self.hints if hint.start < post.ts)
         return OTHER_HISTORY if moves_rows else SAME_HISTORY
+
+    def _take_features(self, event: Event) -> None:
+        self.features = pack_features(event.other) if event.other else b""
+        if self.deleted:
+            self.features = without_title(self.features)
+
+    def _add_vote(self, vote: Event) -> int:
+        [(name, amount)] = (vote.totals or {}).items()
+        before = self.readings.get(name, EMPTY)
+        if (series := before.with_vote(vote.ts, amount)) is before:
+            return NOTHING
+        self.readings[name] = series
+        if vote.ts > self.looked:
+            self.looked = vote.ts
+        return NO_NEWS if self.closed else SAME_HISTORY
+
+    def _add_totals(self, event: Event) -> bool:
+        """Say whether any of them is news."""
+        return sum(self._add_reading(name, event.ts, total) for name, total in (event.totals or {}).items()) > 0
+
+    def _add_reading(self, name: str, time: float, total: float) -> bool:
+        before = self.readings.get(name, EMPTY)
+        self.readings[name] = before.with_total(time, total)
+        return self.readings[name] is not before
+
+    def _add_snapshot(self, snapshot: Event) -> int:
+        """A thread with no post takes its features from the snapshot that begins it."""
+        time, count, had_begun, had_implied = snapshot.ts, snapshot.thread_count, self.has_begun, self.implied
+        is_news, self.looked = self._add_totals(snapshot) or time > self.looked, max(time, self.looked)
+        has_new_count = count is not None and self._add_reading(THREAD_COUNT, time, count)
+        if has_new_count:
+            self._recount()
+        has_new_hint = snapshot.thread_ts is not None and self._note_hint(time, snapshot.thread_ts)
+        beginning = self.start, self.source
+        if has_new_hint or has_new_count:
+            self._revise_start(time if has_new_count else math.inf)
+        if self.has_begun and not had_begun:
+            self._take_features(snapshot)
+        has_moved = beginning != (self.start, self.source)
+        if (has_moved and self.observed) or (has_new_count and (had_implied or self.implied)):
+            return OTHER_HISTORY
+        return SAME_HISTORY if is_news or has_new_count or has_new_hint else NOTHING
+
+    def _recount(self) -> None:
+        """The latest snapshot says how many comments there were. Those that have come count, even if it has fewer."""
+        time, count = self.readings[THREAD_COUNT].last
+        if time >= self.unseen.until:
+            seen = self.seen
+            later = ages.count_between(self.record, time, math.inf) if time < self.last_comment else 0
+            missing = int(count) - (seen - later)
+            self.unseen = Unseen(missing, time, int(count)) if missing > 0 else NONE
+            self.observed = seen + self.unseen.comments
+
+    def _first_counted(self) -> float:
+        """The time of the first comment, or of the first snapshot with a count."""
+        first_comment = ages.earliest(self.record) if self.record else math.inf
+        return min(first_comment, self.readings.get(THREAD_COUNT, EMPTY).first_time)
 
     def _add_comment(self, comment: Event) -> int:
         time = comment.ts
@@ -187,8 +267,12 @@ class Thread:
         seen = by_then = self.seen
         if comment.ts < self.last_comment and not self.is_merged:  # a merged record cannot tell
             by_then -= ages.count_between(self.record, comment.ts, math.inf)
-        self.unseen = after = before.with_comment(comment.ts, comment.thread_count, by_then)
+        is_in_snapshot = comment.ts <= self.readings.get(THREAD_COUNT, EMPTY).last[0]
+        stated = None if is_in_snapshot else comment.thread_count
+        self.unseen = after = before.with_comment(comment.ts, stated, by_then)
         self.observed = seen + after.comments
+        if THREAD_COUNT in self.readings:
+            return before != after
         return (before.heeded(self.evidence - 1), before.until) != (after.heeded(self.evidence), after.until)
 
     def _note_hint(self, time: float, start: float) -> bool:
@@ -210,7 +294,7 @@ class Thread:
         elif self.source == FIRST_COMMENT:
             self.start = min(self.start, time)
         else:
-            self.start, self.source = ages.earliest(self.record), FIRST_COMMENT
+            self.start, self.source = self._first_counted(), FIRST_COMMENT
         return before != (self.start, self.source) and self.observed > 1
 
     def _contradicts(self, start: float) -> bool:

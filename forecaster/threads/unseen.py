@@ -49,8 +49,15 @@ class Unseen(NamedTuple):
             return comments
         groups = min(heeded, _GROUPS)
         ages = (self.until - start) * ((np.arange(groups) + 0.5) / groups) ** 2
-        rows = np.vstack([comments, np.column_stack([ages, np.tile([UNKNOWN, heeded / groups], (groups, 1))])])
-        return rows[np.argsort(rows[:, 0], kind="stable")]
+        return merged(comments, np.column_stack([ages, np.tile([UNKNOWN, heeded / groups], (groups, 1))]))
+
+
+def merged(comments: Floats, stand_ins: Floats) -> Floats:
+    """By ascending age."""
+    if not len(comments):
+        return stand_ins
+    rows = np.vstack([comments, stand_ins])
+    return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
 NONE = Unseen()

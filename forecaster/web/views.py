@@ -14,6 +14,7 @@ from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.ticks.plan import plan_of
 from forecaster.engine.time.present import NOT_READY, Present, Status
 from forecaster.engine.tracked import Tracked
+from forecaster.events.event import THREAD_COUNT
 from forecaster.learning.incidents.incident import Incident
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text
@@ -85,6 +86,7 @@ class Views:
         _allow(query)
         model, metrics, status = self._worker.model, self._worker.metrics.learner, self._registry.status()
         in_use = {"id": model.id, "age": time.time() - metrics.since, "features": model.features}
+        in_use["signals"] = model.signals
         in_use |= vars(model.provenance) | {"out_of_range": sorted(metrics.ignored)}
         learner = metrics.view and _learner(metrics.view)
         return orjson.dumps({"in_use": in_use, "learner": learner, "kept": status.models})
@@ -118,6 +120,8 @@ class Views:
         thread, fan = self._forecast(query.get("thread", ""), Layout(CHART_HORIZONS, (0.5, 0.8, 0.95)))
         comments = thread.comments()
         history = np.column_stack([comments[:, 0], thread.implied + comments[:, 2].cumsum()]).tolist()
+        if thread.is_polled:
+            history = (thread.readings[THREAD_COUNT].readings() - [thread.start, 0]).clip(0).tolist()
         return orjson.dumps({**thread.shown(), "history": history, "forecast": orjson.Fragment(fan)})
 
     def _layout(self, query: Query) -> Layout:

@@ -75,7 +75,7 @@ def test_learning_gets_no_row_for_an_unseen_comment_and_can_leave_such_threads_o
 
 
 def test_final_count_on_every_comment_is_warned_of(caplog):
-    checked_corpus(WHOLE[40:], (), ())
+    checked_corpus(WHOLE[40:], (), (), ())
     assert not caplog.text
-    checked_corpus([event._replace(thread_count=80) for event in WHOLE], (), ())
+    checked_corpus([event._replace(thread_count=80) for event in WHOLE], (), (), ())
     assert "thread_count" in caplog.text

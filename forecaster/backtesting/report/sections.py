@@ -64,8 +64,11 @@ def ranking(results: Results) -> Section:
 
 def features(results: Results) -> Section:
     rows = [[one["name"], one["type"], _shown(one["gain"], ".1%")] for one in results["features"]]
-    text = "The gain is how much lower the score is than with that feature unknown."
-    return Section("Features", text, [["feature", "type", "gain"], *rows])
+    rows += [[one["name"], "signal", _shown(one["gain"], ".1%")] for one in results["signals"]]
+    text = "The gain is how much lower the score is than with that one unknown."
+    return Section(
+        "Features and signals" if results["signals"] else "Features", text, [["feature", "type", "gain"], *rows]
+    )
 
 
 def alerts(results: Results) -> Section:

@@ -11,6 +11,7 @@ from forecaster.events.sources import BUILT_IN
 
 if TYPE_CHECKING:
     from forecaster.events import Decoder
+    from forecaster.model.base import Model
     from forecaster.threads.corpus import Corpus
 
 
@@ -58,12 +59,15 @@ def add_file_options(parser: ArgumentParser, name: str = "events", count: str = 
     parser.add_argument("--bad-rows", choices=["stop", "skip"], default="stop", help="default: %(default)s")
 
 
-def decoder_from(args: Namespace, features: Sequence[str] = (), carry: bool = False) -> "Decoder":
-    """From those of the options that the command has."""
+def decoder_from(
+    args: Namespace, features: Sequence[str] = (), carry: bool = False, signals: Sequence[str] = ()
+) -> "Decoder":
+    """From those of the options that the command has. It reads these `signals` beside those of --signals."""
     from forecaster.events.decoder import Decoder, parse_fields
 
     names = "date_order", "posts", "follow_parents", "schema_registry"
     given = {name: value for name, value in vars(args).items() if name in names}
+    given["signals"] = list(dict.fromkeys([*signals_from(args), *signals]))
     return Decoder(parse_fields(args.fields or ""), args.preset, features=features, carry=carry, **given)
 
 
@@ -71,6 +75,12 @@ def features_from(args: Namespace) -> list[str]:
     from forecaster.events.sources.preset import named_features
 
     return named_features(args.features, args.preset)
+
+
+def signals_from(args: Namespace) -> list[str]:
+    from forecaster.events.sources.preset import named_signals
+
+    return named_signals(vars(args).get("signals", ()), args.preset)
 
 
 def events_from(args: Namespace, decoder: "Decoder | None" = None) -> Iterator[Event]:
@@ -81,10 +91,12 @@ def events_from(args: Namespace, decoder: "Decoder | None" = None) -> Iterator[E
     return read_events(args.events, decoder, args.encoding, args.bad_rows == "skip", progress.detail)
 
 
-def threads_from(args: Namespace, remembered: Sequence[str] = (), as_of: float | None = None) -> "Corpus":
-    """With the values of --features, which is left holding their names, and of those that a model remembers."""
+def threads_from(args: Namespace, model: "Model | None" = None, as_of: float | None = None) -> "Corpus":
+    """With the values of --features and --signals, which are left holding their names, and of a model's."""
     from forecaster.threads.gather import checked_corpus
 
-    typed, args.features = args.features, features_from(args)
-    names = list(dict.fromkeys([*args.features, *remembered]))
-    return checked_corpus(events_from(args, decoder_from(args, names)), names, typed, as_of)
+    typed = [*args.features, *args.signals]
+    args.features, args.signals = features_from(args), signals_from(args)
+    names = list(dict.fromkeys([*args.features, *(model.features if model else ())]))
+    decoder = decoder_from(args, names, signals=model.signals if model else ())
+    return checked_corpus(events_from(args, decoder), names, decoder.signals, typed, as_of)

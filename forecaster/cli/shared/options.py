@@ -94,6 +94,12 @@ def add_learn(parser: ArgumentParser) -> None:
 def add_features(parser: ArgumentParser) -> None:
     meaning = "other fields of a post to learn from, such as author,section; or preset, for those that it names"
     parser.add_argument("--features", type=features, default=[], metavar="NAME,...", help=meaning)
+    add_signals(parser)
+
+
+def add_signals(parser: ArgumentParser) -> None:
+    meaning = "running totals to heed, such as votes,views; or preset, for those that it names"
+    parser.add_argument("--signals", type=several(str.strip), default=[], metavar="NAME,...", help=meaning)
 
 
 def add_log_format(parser: ArgumentParser) -> None:

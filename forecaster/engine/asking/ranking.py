@@ -122,7 +122,8 @@ class Search:
         if check_section and section is not None and (field := self._settings.sections):
             stored = [one for one in stored if section_of(read_state(one.state), field) == section]
         for _, threads, headings, numbers in self._forecast(stored, [horizon], [quantile] if quantile else []):
-            scores = (numbers.quantiles if quantile else numbers.mean).ravel().tolist()
+            to_come = numbers.to_come()
+            scores = (to_come.quantiles if quantile else to_come.mean).ravel().tolist()
             self._scored += [
                 {"thread_id": heading.thread_id, "score": score, "observed": heading.observed, **thread.shown()}
                 for thread, heading, score in zip(threads, headings, scores, strict=True)

@@ -12,7 +12,7 @@ from forecaster.engine.batch import Batch
 from forecaster.engine.engine import Engine
 from forecaster.engine.memory.store import MemoryStore
 from forecaster.engine.time.present import Present
-from forecaster.events.event import COUNTS, Event
+from forecaster.events.event import CLOSES, COUNTS, DELETES, SNAPSHOT, Event
 from forecaster.learning.online.learner import Learner, Progress
 from forecaster.learning.online.sample import corpus_of, longest_whole_age
 from forecaster.model.base import Model
@@ -30,6 +30,7 @@ class Position:
     """How far a host has come."""
 
     features: list[str]  # that it learns from
+    signals: list[str]  # likewise
     offset: int = 0  # of the next record
     wall: float = -math.inf  # the latest present that it has been told of
     first_time: float = math.inf  # the first that its clock believed
@@ -42,9 +43,11 @@ class MemoryHost:
         self, store: MemoryStore, model: Model, progress: Progress | None = None, position: Position | None = None
     ) -> None:
         settings = store.settings
-        self.position = position or Position(list(settings.features or model.features))
+        self.position = position or Position(
+            list(settings.features or model.features), list(settings.signals or model.signals)
+        )
         self.store, self.engine = store, Engine(settings, model)
-        self.engine.use(model, self.position.features)
+        self.engine.use(model, self.position.features, self.position.signals)
         self.learner = Learner(model, longest_whole_age(settings.retire_after, settings.keep_retired), progress)
 
     def feed(self, records: Sequence[list[Event]], wall: float, with_threads: WithThreads) -> Iterator[Batch]:
@@ -58,7 +61,7 @@ class MemoryHost:
         batch, new_ids, began = Batch(self.store.partition, behind=True), set[str](), clock.now
 
         def first_events() -> Iterator[Event]:
-            return (event for event in chain.from_iterable(records) if event.role == COUNTS)
+            return (event for event in chain.from_iterable(records) if event.role not in (CLOSES, DELETES))
 
         for record in records:
             for event in (events := with_threads(record, clock.now)):
@@ -138,7 +141,8 @@ class MemoryHost:
         """`new_ids` are the threads of this batch that the store does not have yet."""
         position = self.position
         for event in events:
-            if event.role == COUNTS and event.thread_id not in self.store.states and event.thread_id not in new_ids:
+            is_known = event.thread_id in self.store.states or event.thread_id in new_ids
+            if not is_known and event.role in (COUNTS, SNAPSHOT):
                 new_ids.add(event.thread_id)
                 position.new_threads += 1
         if now == -math.inf:
@@ -148,8 +152,9 @@ class MemoryHost:
 
     def _look(self, now: float) -> None:
         before, self.position.new_threads = self.learner.model, 0
-        sample = corpus_of(((name, thread, now) for name, thread in self.store.sampled()), self.position.features, now)
+        threads = ((name, thread, now) for name, thread in self.store.sampled())
+        sample = corpus_of(threads, self.position.features, now, self.position.signals)
         if len(sample):
             self.learner.look(sample)
         if self.learner.model is not before:
-            self.engine.use(self.learner.model, self.position.features)
+            self.engine.use(self.learner.model, self.position.features, self.position.signals)

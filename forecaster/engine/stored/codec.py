@@ -72,6 +72,8 @@ class Codec:
             parts[part.IMPLIED] = part.IMPLIED_FORM.pack(*thread.unseen)
         if thread.hints:
             parts[part.HINTS] = b"".join(part.HINT_FORM.pack(*hint) for hint in thread.hints)
+        if thread.readings or thread.looked > -math.inf:
+            parts[part.READINGS] = part.packed_readings(thread)
         flags = thread.source | _HAS_POST * thread.has_post | _DELETED * thread.deleted
         flags |= _SHORT_AGES * bool(short) | sleep.stage << _STAGE_SHIFT
         return _HEAD.pack(VERSION, flags, thread.sequence, thread.start) + _joined(parts) + thread.later_parts
@@ -95,7 +97,7 @@ def read_state(packed: bytes) -> Tracked:
 
 
 def has_begun(packed: bytes) -> bool:
-    """False for the mere note of a closing or a deletion, where no post or comment has come."""
+    """False for the mere note of a closing, a deletion or votes, where nothing else has come."""
     start = _HEAD.unpack_from(packed)[-1] if packed[0] == VERSION else read_state(packed).start
     return bool(start < math.inf)
 

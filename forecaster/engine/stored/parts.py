@@ -11,6 +11,7 @@ from forecaster.engine.time.delay import Delay
 from forecaster.engine.tracked import Tracked
 from forecaster.threads import ages
 from forecaster.threads.hints import Hint
+from forecaster.threads.readings.series import Series
 from forecaster.threads.unseen import Unseen
 
 U32, U64, F64 = struct.Struct("<I"), struct.Struct("<Q"), struct.Struct("<d")
@@ -29,7 +30,7 @@ ACCOUNTS = 4  # see `threads/crowd.py`
 PUBLISHED = 5  # only in version 3, where it stands for SLEEP
 FEATURES = 6  # of the post, with the hashed words of its title; see `events/features.py`
 MARKS = 7  # see `alerts/marks.py`
-LABELS = 8  # a JSON object of the post's fields that are shown as text: `title`, `link` and `section:FIELD`
+LABELS = 8  # a JSON object of the post's fields that are shown as text: see `labels.py`
 REPEATS = 9  # the comments that were no evidence of a crowd (u64)
 CLOSED = 10  # the time (f64)
 DISORDER, DISORDER_FORM = 11, struct.Struct("<HB")  # late comments, and those in a row that came far behind the newest
@@ -38,6 +39,9 @@ IMPLIED, IMPLIED_FORM = 13, struct.Struct("<IdI")  # the fields of `threads/unse
 SLEEP = 14  # the silence, and then what was published (f32 each); see `ticks/sleep.py`
 HINTS, HINT_FORM = 15, struct.Struct("<dd")  # one after another; see `threads/hints.py`
 DELAY, DELAY_FORM = 16, struct.Struct("<fff")  # the fields of `time/delay.py`
+# The time of the last snapshot or vote (f64), and then each series of `threads/readings`: this head, its name in UTF-8,
+# and its times and totals (f64 each).
+READINGS, SERIES_HEAD = 17, struct.Struct("<BId")  # the bytes of the name and of the readings, and `stated_at`
 
 
 def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages: bool) -> Tracked:
@@ -56,6 +60,8 @@ def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages
         thread.sleep.silence, *thread.sleep.published = floats_of(sleep)
     if not parts:  # as in most threads
         return thread
+    if READINGS in parts:
+        thread.looked, thread.readings = _readings_of(take(READINGS))
     if DELAY in parts:
         thread.delay = Delay(*DELAY_FORM.unpack(take(DELAY)))
     if REPEATS in parts:
@@ -71,6 +77,24 @@ def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages
     if HINTS in parts:
         thread.hints = tuple(map(Hint._make, HINT_FORM.iter_unpack(take(HINTS))))
     return thread
+
+
+def packed_readings(thread: Tracked) -> bytes:
+    packed = F64.pack(thread.looked)
+    for name, series in thread.readings.items():
+        text, readings = name.encode(), series.thinned().packed
+        packed += SERIES_HEAD.pack(len(text), len(readings), series.stated_at) + text + readings
+    return packed
+
+
+def _readings_of(packed: bytes) -> tuple[float, dict[str, Series]]:
+    readings, end = {}, F64.size
+    while end < len(packed):
+        name_bytes, series_bytes, stated_at = SERIES_HEAD.unpack_from(packed, end)
+        first = end + SERIES_HEAD.size + name_bytes
+        end = first + series_bytes
+        readings[packed[first - name_bytes : first].decode()] = Series(packed[first:end], stated_at)
+    return F64.unpack_from(packed)[0], readings
 
 
 def counts_of(record: bytes) -> tuple[float, int]:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forecaster.common.compiled import Floats
 from forecaster.engine.frozen import Frozen
 from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.schedule import Schedule
 from forecaster.engine.tracked import Tracked
-from forecaster.model.base import Model, Moments
+from forecaster.model.base import Model
+from forecaster.model.forecast import means_to_come
 
 FEW_ROWS = 32  # up to which a call of the model costs more than its rows, so each thread looks several ticks ahead
 
@@ -44,15 +44,10 @@ def first_news(
         stride = max(FEW_ROWS // len(untried), 1)
         trials = [(row, number) for row, numbers in untried.items() for number in numbers[:stride]]
         rows, numbers = np.array(trials).T
-        moments = at_newest.take(rows)
-        means = _means(model, moments._replace(age=moments.age + silences[numbers]), settings.horizons)
+        means = means_to_come(model, at_newest.take(rows).later(silences[numbers]), settings.horizons)
         for (row, number), expected in zip(trials, means.tolist(), strict=True):
             if row in untried and is_news(expected, published[row], settings.min_change):
                 found[row] = number
                 del untried[row]
         untried = {row: rest[stride:] for row, rest in untried.items() if len(rest) > stride}
     return found
-
-
-def _means(model: Model, moments: Moments, horizons: Sequence[float]) -> Floats:
-    return np.column_stack([inverter.moments(mixture)[0] for inverter, mixture in model.futures(moments, horizons)])

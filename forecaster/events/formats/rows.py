@@ -5,7 +5,7 @@ from typing import Any
 
 from forecaster.common.errors import InputError
 from forecaster.events.decoder import Decoder
-from forecaster.events.event import Event
+from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS, Event
 from forecaster.events.rejection import Rejected
 from forecaster.events.sources.values import Record, bare_name
 
@@ -42,7 +42,8 @@ def has_required(header: Iterable[str], decoder: Decoder, nested: bool = False) 
 
 
 def required_names(decoder: Decoder) -> str:
-    return " and ".join(" or ".join(paths[:2]) for paths in decoder.required)
+    usual = ([path for path in paths if path not in (SNAPSHOT_TS, SIGNAL_TS)] for paths in decoder.required)
+    return " and ".join(" or ".join(paths[:2]) for paths in usual)
 
 
 def columns(header: Sequence[str], decoder: Decoder) -> dict[str, int]:

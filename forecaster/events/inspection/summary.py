@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from forecaster.common.utc import utc_text
-from forecaster.events.event import CLOSES, CONNECTS, COUNTS, DELETES, LINK, Event
+from forecaster.events.event import CLOSES, CONNECTS, COUNTS, DELETES, LINK, SNAPSHOT, VOTE, Event
 from forecaster.events.inspection.readings import Inspected, Sample
 from forecaster.events.rejection import Rejected, shorten
 
@@ -70,8 +70,8 @@ def _kind(record: Inspected) -> str:
     event = next((event for event in record.outcome if event.role != CONNECTS), None)
     if event is None:
         return "skipped"
-    if event.role in (CLOSES, DELETES):
-        return "closings" if event.role == CLOSES else "deletions"
+    if event.role != COUNTS:
+        return {CLOSES: "closings", DELETES: "deletions", SNAPSHOT: "snapshots", VOTE: "votes"}[event.role]
     return "posts" if event.event_id == event.thread_id else "comments"
 
 
@@ -81,6 +81,11 @@ def _meaning(event: Event) -> str:
         return f"the deletion of {thread}"
     if event.role == CLOSES:
         return f"the closing of {thread} at {when}"
+    if event.role == VOTE:
+        return f"a vote in {thread} at {when}"
+    if event.role == SNAPSHOT:
+        count = "" if event.thread_count is None else f", with {event.thread_count:,} comments"
+        return f"a snapshot of {thread} at {when}{count}"
     if event.event_id == event.thread_id:
         return f"the post of {thread} at {when}"
     parent = "the post" if event.parent_id == event.thread_id else shorten(event.parent_id)

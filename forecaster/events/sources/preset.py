@@ -11,17 +11,32 @@ from typing import Any, NamedTuple
 
 from forecaster.common.errors import InputError
 from forecaster.common.toml_files import read_toml
-from forecaster.events.event import AUTHOR, DELETED_TS, FIELDS, STATED_REPLIES, STATED_TOTAL, THREAD_COUNT, TITLE
+from forecaster.events.event import (
+    AMOUNT,
+    AUTHOR,
+    DELETED_TS,
+    FIELDS,
+    SIGNAL,
+    SIGNAL_TS,
+    SNAPSHOT_TS,
+    STATED_REPLIES,
+    STATED_TOTAL,
+    THREAD_COUNT,
+    TITLE,
+)
+from forecaster.events.signals import checked_signals
 from forecaster.events.sources import BUILT_IN
 from forecaster.events.sources.values import Test, Value, at_path, first_of, parse_test, parse_value
 
 _FOLDER = Path(__file__).parent
-KINDS = ("skip", "post", "comment", "close", "delete", "private")  # of rule
-READ = (*FIELDS, AUTHOR, THREAD_COUNT, DELETED_TS)  # the fields that are looked for in every record
+KINDS = ("skip", "post", "comment", "close", "delete", "private", "snapshot", "vote")  # of rule
+# The fields that are looked for in every record: those of a post or a comment, and then those of the other events.
+USUAL = (*FIELDS, AUTHOR, THREAD_COUNT, DELETED_TS)
+READ = (*USUAL, SNAPSHOT_TS, SIGNAL_TS, SIGNAL, AMOUNT)
 WARNING = "warning"  # beside a rule's fields: what to tell the user when it holds
 _TYPE_NAMES = {list: "a list of names", str: "text", bool: "true or false"}
 _SETTINGS: dict[str, type] = {
-    **dict.fromkeys(("inside", "each", "ignore", "features"), list),
+    **dict.fromkeys(("inside", "each", "ignore", "features", "signals"), list),
     **dict.fromkeys(("post_prefix", "comment_prefix"), str),
     **dict.fromkeys(("follow_parents", "null_parent_is_post", "inherit", "total_includes_post"), bool),
 }
@@ -44,6 +59,7 @@ class Preset:
     inherit: bool = True
     total_includes_post: bool = False
     features: tuple[str, ...] = ()
+    signals: tuple[str, ...] = ()
     post_prefix: str = ""
     comment_prefix: str = ""
     follow_parents: bool = False
@@ -126,6 +142,14 @@ def named_features(names: Iterable[str], preset: str | os.PathLike[str] | None) 
     return list(dict.fromkeys(expanded))
 
 
+def named_signals(names: Iterable[str], preset: str | os.PathLike[str] | None) -> list[str]:
+    """Beside a preset, the word `preset` stands for the signals that it names."""
+    expanded: list[str] = []
+    for name in names:
+        expanded += load_preset(preset).signals if preset and name == "preset" else [name]
+    return checked_signals(expanded)
+
+
 def _rules_for_posts_from(source: str, unmatched: set[str]) -> list[Rule]:
     """One for each way in which a record says where it is from. When one holds, `source` leaves `unmatched`."""
     name = os.path.basename(source.rstrip("/"))
@@ -166,7 +190,7 @@ def _parse(content: dict[str, Any]) -> Preset:
             raise InputError(f"write [[{kind}]], with two brackets")
         rules[kind] = (*map(_rule, tables), *base.rules[kind])
     preset = replace(base, fields={**base.fields, **_values(content.get("fields", {}))}, rules=rules, **settings)
-    for name in set(preset.names) - {*READ, *preset.features}:
+    for name in set(preset.names) - {*READ, *preset.features, *preset.signals}:
         for meant in get_close_matches(name, ["when", *FIELDS], n=1, cutoff=0.8):
             raise InputError(f"{name!r} is unknown; did you mean {meant}? If it is a feature, list it in `features`")
     return preset

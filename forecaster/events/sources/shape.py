@@ -1,6 +1,6 @@
 """Applying a preset to a record."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from forecaster.events.audit.totals import Totals
@@ -14,47 +14,46 @@ from forecaster.events.event import (
     DELETED_TS,
     DELETES,
     FIELDS,
-    LINK,
     NO_TIME,
+    SNAPSHOT,
     STATED_REPLIES,
     STATED_TOTAL,
     THREAD_COUNT,
-    TITLE,
+    VOTE,
     Event,
 )
 from forecaster.events.formats.json_records import DOCUMENT, too_deep
 from forecaster.events.ids import SHORT_ID, parse_id
 from forecaster.events.rejection import Rejected
 from forecaster.events.sources.nesting import Object, branches, lifted, records_in
-from forecaster.events.sources.preset import READ, WARNING, Preset, Rule
-from forecaster.events.sources.values import Record, Test, Value, follow, is_empty, parse_value
+from forecaster.events.sources.observations import Observations
+from forecaster.events.sources.other_fields import Fields, OtherFields
+from forecaster.events.sources.preset import USUAL, WARNING, Preset, Rule
+from forecaster.events.sources.values import Record, Test, Value, follow, is_empty, missing, optional, parse_value
 from forecaster.events.times import parse_time
 
-LONGEST_CARRIED = 1000  # characters; a post's body is no feature
 IS_POST = "$post"  # a path by which a rule can ask whether a [[post]] rule holds
 HOLDER = "$holder"  # a path to the ids of the post or comment within which a record lies
 NOT_BEFORE = "not_before"  # in a [[close]] rule, in place of a time that the record does not give
-_NOT_CARRIED = {*FIELDS, THREAD_COUNT, DELETED_TS, STATED_TOTAL, STATED_REPLIES, WARNING}
 _ABSENT = object()
-Fields = Mapping[str, Value]
 
 
 class Shape:
-    """A post keeps the fields named in `kept`. With `carry` it keeps all its others too, short of long text.
-
-    Paths are looked up in a *view*: the record with the objects of `inside` lifted to its top, and the `$` paths added.
-    """
+    """Paths are looked up in a *view*: the record with the objects of `inside` lifted, and the `$` paths added."""
 
     def __init__(self, preset: Preset, date_order: str | None, carry: bool) -> None:
-        self.preset, self.carry, self._date_order = preset, carry, date_order
-        self.kept: Sequence[str] = ()
+        self.preset, self._date_order = preset, date_order
         self.totals: Totals | None = None  # set for files alone
         self.warnings: dict[str, None] = {}  # of the rules that held, in files
         self._lists = {*preset.each, *(path.partition(".")[0] for path in preset.each)}
+        self.other = OtherFields(carry, self._lists)
+        self._observations = Observations(preset, date_order, self.other)
         self._rules = {kind: list(map(self._prepared, rules)) for kind, rules in preset.rules.items()}
+        self._observing_rules = [one for one in (("snapshot", SNAPSHOT), ("vote", VOTE)) if self._rules[one[0]]]
         # Most streams need no more than looking up a few names.
         plain = preset == Preset(fields=preset.fields) and not preset.states_totals
-        values = [preset.fields[name] for name in READ]
+        plain = plain and not any(path.startswith("$") for value in preset.fields.values() for path in value.paths)
+        values = [preset.fields[name] for name in USUAL]
         self._plain_names = [one.text for one in values] if plain and all(map(_is_a_name, values)) else None
 
     @property
@@ -67,7 +66,7 @@ class Shape:
     @property
     def _forecasts_the_past(self) -> bool:
         """From files, with nothing passed on. Such a forecast must not show that a post was deleted or closed later."""
-        return self.totals is not None and not self.carry
+        return self.totals is not None and not self.other.carry
 
     def events(self, record: dict[str, Any], context: Record) -> list[Event]:
         """Empty, if it is to be skipped. `context` holds the paths that say where the record came from."""
@@ -75,10 +74,16 @@ class Shape:
             thread: Any
             thread, ts, own, parent, thread_ts, author, count, deleted = map(record.get, self._plain_names)
             is_plain_id = type(thread) is str and thread.isalnum() and len(thread) < SHORT_ID
-            if is_plain_id and ts is not None and deleted is None:
-                event = self._event(thread, ts, own, parent, thread_ts, self.preset.fields, author, count)
-                is_post = event.event_id == thread
-                return [self._with_other(event, record, record, self.preset.fields) if is_post else event]
+            if is_plain_id and deleted is None:
+                fields = self.preset.fields
+                may_observe = ts is None or self._observations.come_first
+                if may_observe and (role := self._observations.role_of(record, fields)):
+                    return self._observed(role, thread, record, record, fields)
+                if ts is not None:
+                    event = self._event(thread, ts, own, parent, thread_ts, fields, author, count)
+                    if self.other.signals:
+                        event = event._replace(totals=self.other.totals(record, fields))
+                    return [self.other.added_to(event, record, record, fields) if event.event_id == thread else event]
         view, innermost = lifted(record, self.preset)
         view |= context
         view["$"] = record
@@ -110,24 +115,43 @@ class Shape:
         as_post = self._matching("post", view)
         view[IS_POST] = as_post is not None
         deletion = self._deletion(view)
-        is_envelope = holds_others and is_empty((as_post or self.preset.fields)["ts"].get(view))
-        if is_envelope or self._matching("skip", view) is not None:
+        fields = as_post or self.preset.fields
+        is_envelope = holds_others and is_empty(fields["ts"].get(view))
+        role = None if is_envelope else self._observations.role_of(view, fields)
+        is_skipped = is_envelope or self._matching("skip", view) is not None
+        if role and not is_skipped:
+            thread = self._own_thread(view, fields)
+            yield from self._observed(role, thread, view, innermost, fields, is_post=as_post is not None)
+        elif is_skipped:
             if self.preset.follow_parents:
                 yield from self._connection(view)
             elif self.totals and not is_envelope and as_post is None:
                 self._report_skipped(view, self.totals)
         elif event := self._post_or_comment(view, as_post):
+            if self.other.signals:
+                event = event._replace(totals=self.other.totals(view, as_post or self._as_comment(view) or {}))
             if event.event_id == event.thread_id:
                 erased = deletion and not self._forecasts_the_past
                 public = not erased and self._matching("private", view) is None
-                event = self._with_other(event, view, innermost, as_post or self._as_comment(view) or {}, public)
+                event = self.other.added_to(event, view, innermost, as_post or self._as_comment(view) or {}, public)
             yield event
         elif not is_empty(view.get(CLOSED_TS)) and is_empty(self.preset.fields["ts"].get(view)):
             yield self._closing(view, {**self.preset.fields, "ts": parse_value(CLOSED_TS)})
-        if (fields := self._matching("close", view)) is not None:
-            yield self._closing(view, fields)
+        for kind, role in self._observing_rules:
+            if (of_rule := self._matching(kind, view)) is not None:
+                yield from self._observed(role, self._own_thread(view, of_rule), view, {}, of_rule)
+        if (of_rule := self._matching("close", view)) is not None:
+            yield self._closing(view, of_rule)
         if deletion:
             yield deletion
+
+    def _observed(
+        self, role: int, thread: str, view: Record, innermost: Record, fields: Fields, is_post: bool = False
+    ) -> list[Event]:
+        if role == VOTE:
+            return self._observations.vote(thread, view, fields)
+        snapshot = self._observations.snapshot(thread, view, fields, is_post)
+        return [self.other.added_to(snapshot, view, innermost, fields, self._matching("private", view) is None)]
 
     def _post_or_comment(self, view: Record, as_post: Fields | None) -> Event | None:
         fields = self.preset.fields
@@ -149,9 +173,9 @@ class Shape:
 
     def _reported(self, event: Event, view: Record, fields: Fields, totals: Totals) -> Event:
         if STATED_TOTAL in fields and event.thread_id:
-            totals.state_total(event.thread_id, _optional(view, fields[STATED_TOTAL]), self.preset.total_includes_post)
+            totals.state_total(event.thread_id, optional(view, fields[STATED_TOTAL]), self.preset.total_includes_post)
         if STATED_REPLIES in fields and event.event_id:
-            totals.state_replies(event.event_id, _optional(view, fields[STATED_REPLIES]))
+            totals.state_replies(event.event_id, optional(view, fields[STATED_REPLIES]))
         if WARNING in fields:
             self.warnings[fields[WARNING].text] = None
         return event
@@ -171,14 +195,14 @@ class Shape:
         thread, own, parent = _ids(view, fields)
         thread = self._post_id(thread)
         if thread is None and not (preset.follow_parents and parent):
-            raise _missing(fields["thread_id"])
+            raise missing(fields["thread_id"])
         if parent is None and preset.null_parent_is_post:
             has_column = any(follow(view, path, _ABSENT) is not _ABSENT for path in fields["parent_id"].paths)
             parent = thread if has_column else None
         else:
             parent = self._parent_id(parent, thread)
         ts, thread_ts = fields["ts"].get(view), fields["thread_ts"].get(view)
-        author, count = _optional(view, fields[AUTHOR]), _optional(view, fields[THREAD_COUNT])
+        author, count = optional(view, fields[AUTHOR]), optional(view, fields[THREAD_COUNT])
         return self._event(thread or "", ts, self._comment_id(own), parent, thread_ts, fields, author, count)
 
     def _closing(self, view: Record, fields: Fields) -> Event:
@@ -235,39 +259,19 @@ class Shape:
     ) -> Event:
         own, parent = parse_id(own, fields["event_id"].text), parse_id(parent, fields["parent_id"].text)
         if (ts := parse_time(ts, fields["ts"].text, self._date_order)) is None:
-            raise _missing(fields["ts"])
+            raise missing(fields["ts"])
         if thread_ts is not None:
             thread_ts = parse_time(thread_ts, fields["thread_ts"].text, self._date_order)
         # A post has no comments at its own time, so a count on it can only be a later one.
-        optional = (None, None) if own == thread else (parse_author(author), parse_count(count))
+        of_comment = (None, None) if own == thread else (parse_author(author), parse_count(count))
         # Skips the named tuple's constructor, which is written in Python and costs a tenth of a decode.
-        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts, None, COUNTS, *optional))
-
-    def _with_other(self, post: Event, view: Record, innermost: Record, fields: Fields, public: bool = True) -> Event:
-        """A post that is not public loses its title and link, and all that the preset does not name."""
-        other = self._carried(view, innermost if public else {}, fields) if self.carry else {}
-        for name in self.kept:
-            other[name] = _optional(view, fields[name]) if name in fields else follow(view, name)
-        hidden = () if public else (TITLE, LINK)
-        other = {name: value for name, value in other.items() if not is_empty(value) and name not in hidden}
-        return post._replace(other=other) if other else post
-
-    def _carried(self, view: Record, own: Record, fields: Fields) -> dict[str, object]:
-        """A post's `own` fields that are read as nothing else, and those that the preset names."""
-        taken = {*_NOT_CARRIED, "payload", *(path for name in FIELDS for path in fields[name].paths)}
-        taken |= {name for name in self._lists if type(own.get(name)) in (list, dict)}
-        unread = {name: value for name, value in own.items() if name not in taken}
-        named = {name: _optional(view, value) for name, value in fields.items() if name not in _NOT_CARRIED}
-        carried = unread | named
-        if isinstance(title := carried.get(TITLE), str):  # only its start is ever read, so it is cut and not left out
-            carried[TITLE] = title[:LONGEST_CARRIED]
-        return {name: value for name, value in carried.items() if len(str(value)) <= LONGEST_CARRIED}
+        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts, None, COUNTS, *of_comment, None))
 
     def _own_thread(self, view: Record, fields: Fields) -> str:
-        """Of a post, a closing or a deletion, whose own id will do."""
+        """Of any record but a comment, so that its own id will do."""
         thread = self._post_id(_id(view, fields["thread_id"]) or _id(view, fields["event_id"]))
         if thread is None:
-            raise _missing(fields["thread_id" if fields["event_id"].text == "event_id" else "event_id"])
+            raise missing(fields["thread_id" if fields["event_id"].text == "event_id" else "event_id"])
         return thread
 
     def _post_id(self, name: str | None) -> str | None:
@@ -308,15 +312,3 @@ def _id(view: Record, value: Value) -> str | None:
 
 def _ids(view: Record, fields: Fields) -> tuple[str | None, str | None, str | None]:
     return _id(view, fields["thread_id"]), _id(view, fields["event_id"]), _id(view, fields["parent_id"])
-
-
-def _optional(view: Record, value: Value) -> object:
-    """A malformed feature never loses its event."""
-    try:
-        return value.get(view)
-    except Rejected:
-        return None
-
-
-def _missing(value: Value) -> Rejected:
-    return Rejected("missing_field", f"{value.text} is missing or empty")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from forecaster.common.errors import InputError
 from forecaster.events.ids import parse_id
-from forecaster.events.rejection import shorten
+from forecaster.events.rejection import Rejected, shorten
 
 Record = Mapping[str, Any]
 Test = Callable[[object], bool]
@@ -46,6 +46,18 @@ def is_empty(value: object) -> bool:
     return value is None or (type(value) is str and not value.strip())
 
 
+def optional(view: Record, value: Value) -> object:
+    """A malformed feature never loses its event."""
+    try:
+        return value.get(view)
+    except Rejected:
+        return None
+
+
+def missing(value: Value) -> Rejected:
+    return Rejected("missing_field", f"{value.text} is missing or empty")
+
+
 def bare_name(name: str) -> str:
     """One spelling for Thread ID, threadId and thread_id."""
     return re.sub(r"[\W_]", "", name.casefold())
@@ -61,7 +73,7 @@ def at_path(path: str) -> Value:
 
 
 def parse_value(spec: object) -> Value:
-    """A path, paths to try in turn, a template of those, a table that cuts or digests one, or a list of any of these.
+    """A path, paths to try in turn, a template of those, a table that cuts, digests or states one, or a list of those.
 
     >>> record = {"repo": "a/b", "number": 7, "url": "https://x.example/y"}
     >>> [parse_value(spec).get(record) for spec in ("id|number", "{repo}#{number}", "{repo}#{id}")]
@@ -73,6 +85,9 @@ def parse_value(spec: object) -> Value:
         return _cut(parse_value(spec["from"]), _pattern(spec["pattern"]), str(spec["as"]))
     if isinstance(spec, dict) and spec.keys() == {"digest"}:
         return _digest(parse_value(spec["digest"]))
+    if isinstance(spec, dict) and spec.keys() == {"value"}:
+        constant = spec["value"]
+        return Value(lambda _: constant, (), repr(constant))
     if isinstance(spec, list) and spec:
         values = list(map(parse_value, spec))
         return first_of(values, values[0].text)

@@ -12,6 +12,7 @@ from forecaster.model.fitted import posterior
 from forecaster.model.fitted.calibration import BRANCHINGS
 from forecaster.model.fitted.site import Expectation
 from forecaster.threads.corpus import Corpus
+from forecaster.threads.readings.table import AGE
 
 HORIZONS, ASKED = 12, 4  # each example asks for a few of the horizons
 CHUNK = 5_000
@@ -21,6 +22,7 @@ Shifts = Callable[[Ints, Floats], Floats]  # of these threads, as they stood at 
 
 class Examples(NamedTuple):
     thread: Ints
+    age: Floats
     inputs: Singles
     outcome: Floats  # (examples, ASKED) new comments
     arrivals: Singles  # (examples, ASKED, cells): those that the posterior expects within the horizon
@@ -33,6 +35,9 @@ class Examples(NamedTuple):
         moved = [part._replace(horizon=part.horizon + offset) for part, offset in zip(parts, offsets, strict=False)]
         return cls(*map(np.concatenate, zip(*moved, strict=True)))
 
+    def take(self, rows: Ints) -> "Examples":
+        return Examples._make([*(part[rows] for part in self[:-1]), self.subtrees])
+
 
 def draw_examples(
     corpus: Corpus, expectation: Expectation, shifts: Shifts, each: int, oldest: float, rng: np.random.Generator
@@ -40,19 +45,22 @@ def draw_examples(
     """About `each` for every thread, at ages and horizons up to `oldest`."""
     horizons = np.geomspace(expectation.edges[1], 0.8 * oldest, HORIZONS)
     threads, ages = draw_moments(corpus, each, expectation.edges[1] / 4, oldest, rng)
-    usable = (ages[:, None] + horizons <= corpus.watched[threads, None]).sum(axis=1)
-    threads, ages, usable = threads[usable > 0], ages[usable > 0], usable[usable > 0]
+    outcomes = np.column_stack([corpus.outcomes(threads, ages, horizon) for horizon in horizons])
+    usable = (~np.isnan(outcomes)).sum(axis=1)
+    threads, ages, outcomes, usable = (part[usable > 0] for part in (threads, ages, outcomes, usable))
     # One horizon from each stretch of those that can be scored. Long ones are harder, and are asked more often.
-    asked = (np.sqrt((np.arange(ASKED) + rng.random((len(ages), ASKED))) / ASKED) * usable[:, None]).astype(int)
+    places = (np.sqrt((np.arange(ASKED) + rng.random((len(ages), ASKED))) / ASKED) * usable[:, None]).astype(int)
+    asked = np.take_along_axis(np.isnan(outcomes).argsort(axis=1, kind="stable"), places, axis=1)
     parts, subtrees = [], _subtrees(expectation, horizons)
     for rows in (slice(first, first + CHUNK) for first in range(0, len(ages), CHUNK)):
         some, age = corpus.select(threads[rows]), ages[rows]
         running = posterior.fold(expectation.prior, some.start, some.rows, some.first, some.stop, age)
         moments = Moments(running, some.start, age, (), 1 - some.posted, shifts(threads[rows], age))
-        ends = [corpus.counts(threads[rows], age + horizons[column]) for column in asked[rows].T]
-        outcome = (np.column_stack(ends) - corpus.counts(threads[rows], age)[:, None]).astype(float)
+        if some.is_polled and some.snapshots:
+            moments = moments._replace(stretch=np.maximum(age - some.snapshots.cut(age).last(AGE, back=1), 1.0))
+        outcome = np.take_along_axis(outcomes[rows], asked[rows], axis=1)
         inputs, arrivals = _expected(expectation, moments, horizons, asked[rows])
-        parts.append(Examples(threads[rows], inputs, outcome, arrivals, asked[rows], subtrees))
+        parts.append(Examples(threads[rows], age, inputs, outcome, arrivals, asked[rows], subtrees))
     return parts
 
 
@@ -63,7 +71,13 @@ def draw_moments(
 
     Whether an event is picked depends on its rank alone. Picking among all of a thread's events would tell the
     calibration something about the future. The chance falls slowly with rank, so the busiest threads get many.
+    A polled thread is only ever forecast from a snapshot.
     """
+    if corpus.is_polled:
+        threads, ages = corpus.events()
+        rank = np.arange(len(threads)) - np.searchsorted(threads, threads)
+        picked = rng.random(len(rank)) < each * _chance_of_snapshot(rank)
+        return threads[picked], ages[picked]
     places = (np.arange(each) + rng.random((len(corpus), each))) / each
     spread = youngest * ((oldest / youngest) ** (places**0.7) - 1)
     threads, ages = corpus.events()
@@ -78,12 +92,19 @@ def draw_moments(
 
 def moments_per_age(corpus: Corpus) -> float:
     """About how many `draw_moments` gives, for each unit of `each`."""
+    if corpus.is_polled and corpus.snapshots:
+        lengths = corpus.snapshots.lengths
+        return float(_chance_of_snapshot(np.arange(lengths.max() + 1)).cumsum()[lengths].sum())
     lengths = corpus.stop - corpus.first
     return len(corpus) + float(_chance_of_event(np.arange(lengths.max() + 1)).cumsum()[lengths].sum())
 
 
 def _chance_of_event(rank: Ints) -> Floats:
     return np.asarray(np.where(rank, (1 + rank) ** -0.85, 1.5) / 8)
+
+
+def _chance_of_snapshot(rank: Ints) -> Floats:
+    return np.asarray((1 + rank) ** -0.85 / 4)
 
 
 def _expected(expectation: Expectation, moments: Moments, horizons: Floats, asked: Ints) -> tuple[Singles, Singles]:

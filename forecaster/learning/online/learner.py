@@ -55,7 +55,7 @@ class Progress:
     fitted_until: float = -math.inf  # the start of the newest at the last fit, whatever came of it
     fitted_threads: int = 0
     fitted_reach: float = 0.0  # how long its oldest threads had been watched
-    fitted_features: str = ""  # their names, with commas between
+    fitted_features: str = ""  # their names and those of the signals, with commas between
     changed_at: float = -math.inf  # when the threads last changed suddenly, and for good
     renewed_at: float = -math.inf  # when they or a feature did
     latest_change: float = -math.inf  # the latest that `renewed_at` has ever been
@@ -151,7 +151,7 @@ class Learner:
             progress.longest_reach = max(progress.longest_reach, reach)
         if verdict.outcome != WAITING:
             progress.fitted_until, progress.fitted_reach = float(corpus.start[-1]), reach
-            progress.fitted_threads, progress.fitted_features = len(corpus), ",".join(corpus.names)
+            progress.fitted_threads, progress.fitted_features = len(corpus), _inputs_of(corpus)
         return verdict
 
     def _screened(self, corpus: Corpus) -> Corpus:
@@ -185,7 +185,7 @@ class Learner:
             new >= min(GROWTH * known, MOST_BETWEEN_FITS)
             or (new >= GROWTH * known / 4 and is_long_ago)
             or self._has_doubled(progress.fitted_reach, _reach(corpus))
-            or ",".join(corpus.names) != progress.fitted_features
+            or _inputs_of(corpus) != progress.fitted_features
         )
 
     def _has_doubled(self, age_before: float, age: float) -> bool:
@@ -248,6 +248,10 @@ def _training_sets(allowed: np.ndarray, changed: np.ndarray) -> list[Ints]:
         return [np.flatnonzero(recent)]
     mostly_since = recent & (changed | (draws < BEFORE_A_CHANGE * since / before))
     return [np.flatnonzero(recent), np.flatnonzero(mostly_since)]
+
+
+def _inputs_of(corpus: Corpus) -> str:
+    return ",".join([*corpus.names, *corpus.signals])
 
 
 def _reach(corpus: Corpus) -> float:

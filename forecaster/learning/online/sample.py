@@ -14,10 +14,15 @@ import numpy as np
 
 from forecaster.common.compiled import Floats
 from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.events.event import THREAD_COUNT
 from forecaster.events.features import unpack_features
 from forecaster.threads import ages
 from forecaster.threads.corpus import Corpus
+from forecaster.threads.readings.series import EMPTY, Series
+from forecaster.threads.readings.stand_ins import GROUPS
+from forecaster.threads.readings.table import Readings
 from forecaster.threads.thread import FIRST_COMMENT, Thread
+from forecaster.threads.unseen import NONE, Unseen
 
 MOST_THREADS = 30_000
 SPAN = 28 * 86400.0
@@ -89,25 +94,33 @@ class _Sampled(NamedTuple):
     posted: bool
     features: bytes
     comments: Floats
+    readings: dict[str, Series]
+    unseen: Unseen  # with an age for its time
 
 
-def corpus_of(newest_first: Iterable[tuple[str, Thread, float]], features: Sequence[str], end: float) -> Corpus:
+def corpus_of(
+    newest_first: Iterable[tuple[str, Thread, float]], features: Sequence[str], end: float, signals: Sequence[str] = ()
+) -> Corpus:
     """From the sample's threads, each with its id and the time up to which all of its events have come."""
     found, rows = [], 0
     for thread_id, thread, complete in newest_first:
-        if thread.appeared <= complete and not thread.implied:
+        if thread.appeared <= complete and (not thread.implied or THREAD_COUNT in thread.readings):
             appeared, watched = thread.appeared - thread.start, complete - thread.start
             posted, comments = thread.source != FIRST_COMMENT, ages.spread(thread.comments())
-            found.append(_Sampled(thread.start, thread_id, appeared, watched, posted, thread.features, comments))
-            if (rows := rows + len(comments)) > MOST_ROWS:
+            unseen = NONE if thread.is_polled else thread.unseen._replace(until=thread.unseen.until - thread.start)
+            known = thread.features, comments, thread.readings, unseen
+            found.append(_Sampled(thread.start, thread_id, appeared, watched, posted, *known))
+            if (rows := rows + len(comments) + _stand_ins(thread)) > MOST_ROWS:
                 break
     found.sort(key=lambda one: (one.start, one.thread_id))
     values, titles = unpack_features([one.features for one in found], features)
+    start = np.array([one.start for one in found], float)
+    names = [*signals, THREAD_COUNT] if any(THREAD_COUNT in one.readings for one in found) else signals
     corpus = Corpus.of(
         np.array([len(one.comments) for one in found], int),
         np.concatenate([np.empty((0, 3)), *(one.comments for one in found)]),
         ids=[one.thread_id for one in found],
-        start=np.array([one.start for one in found], float),
+        start=start,
         posted=np.array([one.posted for one in found], float),
         appeared=np.array([one.appeared for one in found], float),
         watched=np.array([one.watched for one in found], float),
@@ -115,5 +128,14 @@ def corpus_of(newest_first: Iterable[tuple[str, Thread, float]], features: Seque
         titles=titles,
         names=tuple(features),
         end=end,
+        readings={
+            name: Readings.of([one.readings.get(name, EMPTY).readings() for one in found], start) for name in names
+        },
+        unseen={one.thread_id: [(one.unseen.until, one.unseen)] for one in found if one.unseen.comments},
     )
     return corpus.cut(corpus.watched)
+
+
+def _stand_ins(thread: Thread) -> int:
+    """About how many rows its snapshots will come to."""
+    return min(thread.observed, GROUPS * len(thread.readings[THREAD_COUNT].readings())) if thread.is_polled else 0

@@ -26,7 +26,7 @@ class Trial:
         threads, self._ages = draw_moments(corpus.select(held_out), AGES, youngest, oldest, rng)
         self._threads = held_out[threads]
         self._outcomes = np.column_stack([corpus.outcomes(self._threads, self._ages, one) for one in self._horizons])
-        has_outcome = ~np.isnan(self._outcomes[:, 0])
+        has_outcome = ~np.isnan(self._outcomes).all(axis=1)
         self.threads = len(np.unique(self._threads[has_outcome]))
 
     def score(self, model: Model, history: History | None) -> float:

@@ -43,14 +43,15 @@ class Network(NamedTuple):
     output: Floats  # (units + 1, OUTPUTS); likewise
     discount: float = 0.0  # the share of the earlier networks' outputs that this one takes back
 
-    def names(self, classes: int) -> list[str]:
-        """Of its inputs, in a model of so many classes."""
-        known = input_names(classes)
+    def names(self, classes: int, further: Sequence[str] = ()) -> list[str]:
+        """Of its inputs, in a model of so many classes. The `further` ones follow those of `network_inputs`."""
+        known = [*input_names(classes), *further]
         return [known[column] for column in self.columns]
 
 
-def outputs_of(networks: Sequence[Network], inputs: Floats) -> Floats:
-    outputs = np.zeros((len(inputs), OUTPUTS))
+def outputs_of(networks: Sequence[Network], inputs: Floats, earlier: Floats | None = None) -> Floats:
+    """They may go on from the outputs of `earlier` ones, in place."""
+    outputs = np.zeros((len(inputs), OUTPUTS)) if earlier is None else earlier
     for network in networks:
         own_inputs = inputs.take(network.columns, axis=1)
         say = say_of(network.trusted, own_inputs)

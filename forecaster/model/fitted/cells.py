@@ -14,7 +14,7 @@ from forecaster.theory.numerics.quadrature import PiecewisePolynomial
 from forecaster.theory.subtree_pgf import Subtrees, borel, borel_moments
 
 DEGREE = 4  # gives G to about 1e-5 on panels that double
-KEPT_HORIZONS = 64
+KEPT_HORIZONS = 320  # polled threads need the usual three at each of about 70 gaps, and the gap itself
 
 
 class Cells:

@@ -66,6 +66,7 @@ ACTIVITY_NOW, ACTIVITY_NEXT, ACTIVITY_PAST = _columns("activity_now", "activity_
 PACE = _columns(*(f"pace{part}_{span:.3g}" for span in PACE_SPANS for part in ("", "_ratio"))).start
 SHIFTED = _columns(*(SHIFT_NAMES[shift] for shift in range(SHIFTS))).start
 VOLATILITY = SHIFTED + SITE_VOLATILITY
+(STRETCH,) = _columns("stretch")  # how much of a polled thread's life its last snapshot alone accounts for
 CLASS_WEIGHTS = len(_NAMES)  # one for each class; they come last, as their number depends on the model
 
 
@@ -92,6 +93,7 @@ def look_ahead(
     age: Floats,
     inferred: Floats,
     shifts: Floats,
+    stretch: Floats,
     lags: Floats,
 ) -> tuple[Floats, Floats]:
     """Per thread: the expected arrivals later than each lag, and the inputs. `lags` starts with the cell edges."""
@@ -112,6 +114,7 @@ def look_ahead(
             later[row, column] += lasting / (1 + (then - now) / half_by)
         own[ERA] = start[row]  # held within the trained range, so new threads follow the latest ones
         own[WALL_AGE] = math.sqrt(age[row] / prior.edges[1])  # front pages and closing dates go by this clock
+        own[STRETCH] = math.sqrt(stretch[row] / (age[row] + prior.edges[1]))
         _describe_calendar(start[row] + age[row], own)
         _describe(prior, values, now, posterior, sums, later[row], own)
         if traits.persistence > 0:

@@ -19,6 +19,7 @@ from forecaster.model.fitted.network_inputs import Traits, look_ahead
 from forecaster.model.fitted.released_inputs import released_names
 from forecaster.model.fitted.rhythm import elapsed, wall_ages
 from forecaster.model.fitted.runaway import with_runaway
+from forecaster.model.fitted.signals import Signals
 from forecaster.theory import ExponentialSum, Hawkes, Piecewise
 from forecaster.theory.numerics.inversion import Inverter, Mixture
 
@@ -41,8 +42,9 @@ class Expectation:
         threads = len(moments.age)
         inferred = moments.inferred if moments.inferred.size and self._has_posts else np.zeros(threads)
         shifts = moments.shifts if moments.shifts.size else np.zeros((threads, SHIFTS))
+        stretch = moments.stretch if moments.stretch.size else np.zeros(threads)
         lags = np.concatenate([self.edges, horizons])
-        later, inputs = look_ahead(self.prior, self._traits, *moments[:3], inferred, shifts, lags)
+        later, inputs = look_ahead(self.prior, self._traits, *moments[:3], inferred, shifts, stretch, lags)
         arrivals = []
         for column, horizon in enumerate(horizons, len(self.edges)):
             cells = min(int(self.edges.searchsorted(horizon)), len(self.edges) - 1)
@@ -61,7 +63,10 @@ class SiteModel:
         networks: Sequence[Network],
         effects: Effects | None = None,
         provenance: Provenance | None = None,
+        heeded: Signals | None = None,
     ) -> None:
+        self.heeded = heeded or Signals()
+        self.signals = self.heeded.names
         self.classes, self.networks = classes, tuple(networks)
         self.provenance = provenance or Provenance()
         self._expectation = Expectation(classes)
@@ -69,8 +74,9 @@ class SiteModel:
         self._parts = self._prior[:]
         self.width = posterior.width(self._prior)
         self.filter_id = digest(*vars(classes).values())
-        self.fit_id = digest(self.filter_id, *chain(*(_identity(one, len(classes.share)) for one in networks)))
-        self.ignored: frozenset[str] = frozenset()  # features that count as unknown just now
+        of_networks = chain(*(_identity(one, len(classes.share)) for one in networks))
+        self.fit_id = digest(self.filter_id, *of_networks, *_identity_of_signals(self.heeded, len(classes.share)))
+        self.ignored: frozenset[str] = frozenset()  # features and signals that count as unknown just now
         self.version_1: Any = None  # the file's content, if it had that version
         self._take(effects or Effects())
 
@@ -98,7 +104,9 @@ class SiteModel:
 
     def futures(self, moments: Moments, horizons: Sequence[float]) -> list[tuple[Inverter, Mixture]]:
         inputs, arrivals = self._expectation(moments, horizons)
-        table, weight, shape, scales = scenarios(outputs_of(self.networks, inputs), inputs)
+        outputs = outputs_of(self.networks, inputs)
+        self.heeded.correct(outputs, inputs, moments.signals, moments.age, self.ignored)
+        table, weight, shape, scales = scenarios(outputs, inputs)
         if self.classes.runaway:
             weight, shape, scales = with_runaway(weight, shape, scales, inputs, self.classes.runaway)
         # The cells past the trained ages share the last scale.
@@ -126,15 +134,20 @@ class SiteModel:
         return wall_ages(prior.clock, start, ages), parents
 
 
-def _identity(network: Network, classes: int) -> list[Any]:
+def _identity(network: Network, classes: int, further: Sequence[str] = ()) -> list[Any]:
     """What an id takes from a network. What earlier files could not state is left out, so that they keep their ids."""
     parts: list[Any] = [network.low, network.high, network.trusted, network.hidden, network.output]
     if network.discount:
         parts.append(network.discount)
-    names = network.names(classes)
+    names = network.names(classes, further)
     if names != released_names(3, classes)[: len(names)]:
         parts.append(" ".join(names))
     return parts
+
+
+def _identity_of_signals(signals: Signals, classes: int) -> list[Any]:
+    parts = [part for signal in signals.each for part in vars(signal).values()]
+    return parts + _identity(signals.network, classes, signals.input_names) if signals.network else parts
 
 
 def successor(old: Model | None, new: Model) -> Model:
@@ -145,7 +158,7 @@ def successor(old: Model | None, new: Model) -> Model:
 
 
 def ignoring(model: Model, features: frozenset[str]) -> Model:
-    """The same model, under the same id, with these features taken as unknown. It shares the model's tables."""
+    """The same model, with the same id and tables, which takes these features and signals as unknown."""
     if not isinstance(model, SiteModel) or model.ignored == features:
         return model
     model = copy.copy(model)

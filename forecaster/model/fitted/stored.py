@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.events.event import TITLE
+from forecaster.events.signals import checked_signals
 from forecaster.events.title_words import HASHES
 from forecaster.model.base import Provenance
 from forecaster.model.fitted.calibration import BRANCHING_SHIFT, CELLS, OUTPUTS, SCALES, SCENARIOS, Network
@@ -18,6 +20,7 @@ from forecaster.model.fitted.effects import CATEGORY, KINDS, WORDS, Effects, Fea
 from forecaster.model.fitted.network_inputs import input_names
 from forecaster.model.fitted.released_inputs import released_names
 from forecaster.model.fitted.rhythm import STEPS
+from forecaster.model.fitted.signals import MEASURES, TERMS, Signal, Signals
 from forecaster.model.fitted.site import SiteModel, digest
 from forecaster.model.fitted.spread import Spread, count_of_parts
 from forecaster.model.fitted.word_effects import STORED_AS, WordEffects
@@ -30,13 +33,18 @@ LARGEST_WEIGHT = 1e30  # in a network; far above any that is learned, and far be
 def content_of(model: SiteModel) -> Any:
     if model.version_1:
         return model.version_1
-    networks = [_content_of_network(network, len(model.classes.share)) for network in model.networks]
-    learned = {"classes": model.classes, "networks": networks, "effects": model.effects}
+    classes, signals = len(model.classes.share), model.heeded
+    networks = [_content_of_network(network, network.names(classes)) for network in model.networks]
+    learned = {"classes": model.classes, "networks": networks, "effects": model.effects, "signals": signals.each}
+    if signals.network:
+        learned["signal_network"] = _content_of_network(
+            signals.network, signals.network.names(classes, signals.input_names)
+        )
     return _plain({"version": VERSION, **vars(model.provenance), **learned})
 
 
-def _content_of_network(network: Network, classes: int) -> dict[str, Any]:
-    content = {"inputs": network.names(classes), **network._asdict()}
+def _content_of_network(network: Network, inputs: list[str]) -> dict[str, Any]:
+    content = {"inputs": inputs, **network._asdict()}
     del content["columns"]  # another release may have others
     # JSON has no infinity, so this lists only the inputs whose trust has a limit, by their place in `inputs`.
     content["trusted"] = [pair for pair in enumerate(network.trusted) if pair[1] < np.inf]
@@ -60,7 +68,7 @@ def read(content: dict[str, Any]) -> SiteModel:
     networks = [_network(one, version, len(classes.share)) for one in file.sections("networks")]
     until = None if content.get("until") is None else file.number("until")
     provenance = Provenance(file.typed("about", str), file.typed("threads", int), file.typed("comments", int), until)
-    return SiteModel(classes, networks, _effects(file.section("effects")), provenance)
+    return SiteModel(classes, networks, _effects(file.section("effects")), provenance, _signals(file, classes))
 
 
 class _Section:
@@ -117,9 +125,9 @@ def _class_arrays(section: _Section) -> dict[str, Any]:
     return arrays
 
 
-def _columns(names: list[str], classes: int) -> Ints:
+def _columns(names: list[str], classes: int, further: Sequence[str] = ()) -> Ints:
     """Where this release has each of these inputs."""
-    known = input_names(classes)
+    known = [*input_names(classes), *further]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"it needs the input {unknown[0]!r}, which this release does not know; upgrade forecaster")
     return np.array([known.index(name) for name in names], np.int64)
@@ -134,9 +142,9 @@ def _input_names(network: _Section, version: int, classes: int) -> list[str]:
     return names
 
 
-def _network(section: _Section, version: int, classes: int) -> Network:
+def _network(section: _Section, version: int, classes: int, further: Sequence[str] = ()) -> Network:
     """A network may leave out any input, as the one that is shared by all sites does the class weights."""
-    columns = _columns(_input_names(section, version, classes), classes)
+    columns = _columns(_input_names(section, version, classes), classes, further)
     low, limits = section.array("low", len(columns)), section.array("trusted", ANY, 2)
     if not np.isin(limits[:, 0], np.arange(len(low))).all():
         raise InputError(f"{section.prefix}trusted names an input past the {len(low)} that there are")
@@ -152,6 +160,28 @@ def _network(section: _Section, version: int, classes: int) -> Network:
         if np.any(np.abs(getattr(network, name)) > LARGEST_WEIGHT):
             raise InputError(f"{section.prefix}{name} must be within ±{LARGEST_WEIGHT:g}")
     return network
+
+
+def _signals(file: _Section, classes: Classes) -> Signals:
+    """Versions 2 and 3 have none."""
+    signals = Signals(tuple(map(_signal, file.sections("signals"))) if "signals" in file.content else ())
+    if len(checked_signals(signals.names)) < len(signals.each):
+        raise InputError("signals must each have a name of their own")
+    if not any(signal.has_effect for signal in signals.each):
+        return signals
+    network = _network(file.section("signal_network"), VERSION, len(classes.share), signals.input_names)
+    return Signals(signals.each, network)
+
+
+def _signal(section: _Section) -> Signal:
+    usual, ranges = section.array("usual", ANY, MEASURES), section.array("ranges", 2, 2)
+    spreads, limits = section.array("spreads", MEASURES), section.array("limits", MEASURES)
+    if len(usual) not in (0, TERMS) or spreads.min() <= 0 or np.abs([*usual.flat, *ranges.flat]).max() > LARGEST_WEIGHT:
+        raise InputError(
+            f"{section.prefix}usual needs 0 or {TERMS} rows within ±{LARGEST_WEIGHT:g}, and positive spreads"
+        )
+    name, leaks = section.typed("name", str), section.typed("leaks", bool)
+    return Signal(name, usual, ranges, spreads, limits, section.number("gain"), leaks)
 
 
 def _effects(section: _Section) -> Effects:

@@ -34,7 +34,7 @@ class Follower(threading.Thread):
         self._model, self._trouble = worker.model, ""
         self._rounds = self._sampled = 0
         max_age = longest_whole_age(settings.retire_after, settings.keep_retired)
-        self._offer = Offer(worker.topic.partitions, list(settings.features), max_age)
+        self._offer = Offer(worker.topic.partitions, list(settings.features), max_age, list(settings.signals))
 
     def run(self) -> None:
         while not self._worker.stopping.wait(EVERY):
@@ -67,7 +67,7 @@ class Follower(threading.Thread):
             self._trouble = str(error)
 
     def _take(self, status: Status) -> None:
-        self._worker.asked_features = tuple(status.features)
+        self._worker.asked = tuple(status.features), tuple(status.signals)
         if not status.models or self._origin not in (None, status.origin):
             return
         newest = status.models[0]

@@ -28,9 +28,17 @@ STUCK_AFTER = 1800.0  # no fit takes this long
 class LearnerService:
     """`start` is the model to begin from; without one, the learning goes on from where the group has got to."""
 
-    def __init__(self, store: Store, token: str, start: Model | None, features: Sequence[str], max_age: float | None):
+    def __init__(
+        self,
+        store: Store,
+        token: str,
+        start: Model | None,
+        features: Sequence[str],
+        signals: Sequence[str],
+        max_age: float | None,
+    ) -> None:
         self._store, self._registry, self._token = store, Registry(store), token
-        self._start, self._features, self._max_age = start, list(features), max_age
+        self._start, self._features, self._signals, self._max_age = start, list(features), list(signals), max_age
         self._holding, self._went_round_at = False, time.monotonic()
 
     def run(self) -> None:
@@ -74,7 +82,8 @@ class LearnerService:
                 new_threads = max(seen.new, seen.threads - threads)
                 if learner.wants_to_look(new_threads, seen.complete, seen.oldest):
                     features = self._features or offer.features or model.features
-                    sample, threads = read_sample(self._store, complete, features), seen.threads
+                    signals = self._signals or offer.signals or model.signals
+                    sample, threads = read_sample(self._store, complete, features, signals), seen.threads
                     pause = max(PAUSE, (time.monotonic() - self._went_round_at) / READING_SHARE)
                     verdict = learner.look(sample) if len(sample) else None
                     self._publish(status, verdict, learner.model, model)
@@ -84,7 +93,7 @@ class LearnerService:
 
     def _take_over(self) -> tuple[Status, Model]:
         status = self._registry.status()
-        status.features = self._features
+        status.features, status.signals = self._features, self._signals
         text = self._registry.model(status.models[0]["id"]) if status.models else None
         if self._start and (self._start.id != status.origin or not text):
             status.origin, status.progress = self._start.id, Progress()

@@ -12,6 +12,7 @@ from forecaster.engine.frozen import Frozen
 from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec
 from forecaster.events import Event
+from forecaster.events.event import SNAPSHOT
 from forecaster.events.title_words import hash_title
 from forecaster.learning.online.learner import Learner
 from forecaster.model.base import Model, Moments
@@ -36,9 +37,19 @@ def warm_up(model: Model, layout: Layout, rules: Sequence[Rule] = ()) -> None:
         thread.count(Event("t", float(time)), model)
     frozen.add(thread, thread.heading("t", thread.newest, "event"))
     frozen.forecast(layout.horizons, layout.probabilities)
+    _warm_up_readings(model, layout)
     chance_of_at_least(model, frozen.moments, layout.horizons[0], np.ones(1), floor=0.0)
     for rule in rules:
         list(rule.check(model, frozen.moments, [Watch(thread, b"").check(thread.newest)]))
+
+
+def _warm_up_readings(model: Model, layout: Layout) -> None:
+    thread, frozen = Codec(model).unpack(None), Frozen(model)
+    for time in (1.0, 2.0):
+        thread.count(Event("t", time, thread_ts=0.0, role=SNAPSHOT, thread_count=1, totals={"votes": time}), model)
+    thread.summary("votes")
+    frozen.add(thread, thread.heading("t", thread.newest, "event"))
+    frozen.forecast(layout.horizons, ())
 
 
 def build_tables(model: Model, settings: Settings) -> None:

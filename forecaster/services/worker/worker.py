@@ -40,6 +40,9 @@ WALKED, WALKED_WHEN_BEHIND = 1000, 100  # likewise
 IDLE_WAIT, SAVE_EVERY, CHECK_EVERY = 0.1, 1.0, 1.0  # seconds
 
 
+_Asked = tuple[tuple[str, ...], tuple[str, ...]]  # the features and the signals that a learner apart wants kept
+
+
 class _Published(NamedTuple):
     batches: list[HeldBatch]
     places: object  # the assignment that they were read under
@@ -73,8 +76,8 @@ class Worker(Loop):
         self._unpublished_in: object = None  # the assignment, while it has records whose messages did not get through
         self._unwritten: _Published | None = None  # batches that are published, while Redis will not take them
         self._offered = model, self.metrics.learner.since
-        self._taken: tuple[Model, tuple[str, ...]] = model, ()  # with the features that were asked for
-        self.asked_features: tuple[str, ...] = ()  # by a learner that runs apart
+        self.asked: _Asked = (), ()
+        self._taken: tuple[Model, _Asked] = model, self.asked
 
     @property
     def model(self) -> Model:
@@ -175,10 +178,10 @@ class Worker(Loop):
         self._reporter.posts(*self._engine.conclude(batches), self.model)
 
     def _switch_model(self) -> None:
-        """Take any model that was offered, and read the posts for its features."""
-        (model, since), (before, features), asked = self._offered, self._taken, self.asked_features
-        if model is not before or asked != features:
-            self._engine.use(model, asked)
+        """Take any model that was offered, and read the events for its features and signals."""
+        (model, since), (before, asked_before), asked = self._offered, self._taken, self.asked
+        if model is not before or asked != asked_before:
+            self._engine.use(model, *asked)
             self._taken = model, asked
         if model is not before:
             self.metrics.learner.switched(model, since)
@@ -186,7 +189,7 @@ class Worker(Loop):
             del before  # its tables take megabytes and lie in cycles, and `serve` seldom collects those
             gc.collect()
         self.metrics.learner.ignored = self._engine.drift.features
-        self._settings.decoder.keep(self._engine.features, self._settings.labels)
+        self._settings.decoder.keep(self._engine.features, self._settings.labels, self._engine.signals)
 
     def _read(self, assignment: Assignment, records: dict[Place, list[Record]]) -> list[HeldBatch]:
         """A batch for each partition with records, something due, or a clock that has not been saved of late."""

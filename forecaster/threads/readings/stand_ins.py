@@ -1,0 +1,79 @@
+"""Rows that stand in for the comments that snapshots have counted, and that were never seen.
+
+Nobody saw a burst or a silence between two snapshots, so none is made up: each stretch's comments are spread over it.
+Most threads slow down with age, so they lie evenly in its square root. A model that is fitted to a polled site learns
+how much such rows tell, since it is trained on them.
+"""
+
+import math
+
+import numpy as np
+
+from forecaster.common.compiled import Floats, Ints, compiled, subroutine
+from forecaster.threads.kinds import UNKNOWN
+from forecaster.threads.readings.table import AGE, TOTAL, Readings
+from forecaster.threads.readings.thinning import kept_rows
+from forecaster.threads.unseen import Unseen
+
+GROUPS = 8  # in one stretch, at most
+
+
+def beside_comments(counts: Floats, start: float, posted: bool, comments: Floats, unseen: Unseen) -> Floats:
+    """For one thread, from its readings and the `comments` that have come. `unseen.until` is an age."""
+    times, totals = counts[kept_rows(counts)].T
+    ages = np.maximum(times - start, 0)
+    if len(comments):
+        seen = np.append(0, comments[:, 2].cumsum())[comments[:, 0].searchsorted(ages, "right")]
+        ages, totals = np.append(ages, max(unseen.until, ages[-1])), np.append(totals - seen, unseen.comments)
+    rows = np.column_stack([ages, ages, totals])
+    return _stand_ins(rows, np.zeros(1, np.int64), np.full(1, len(rows)), np.full(1, float(posted)))[0]
+
+
+def of_all(counts: Readings, posted: Floats) -> tuple[Floats, Ints]:
+    """For threads with no comment events: all their rows, and how many each has."""
+    return _stand_ins(counts.rows, counts.first, counts.stop, posted)
+
+
+def last_stretch(counts: Floats, start: float) -> tuple[float, float]:
+    """The age at a thread's last reading, and the time since the one before or the post: a second at least."""
+    before, last = np.maximum(np.append(start, counts[kept_rows(counts)[-2:], 0]) - start, 0)[-2:].tolist()
+    return last, max(last - before, 1.0)
+
+
+@compiled
+def _stand_ins(readings: Floats, first: Ints, stop: Ints, posted: Floats) -> tuple[Floats, Ints]:
+    """Where the post's time is not known, what the first reading counts cannot be placed, and is left out."""
+    totals, lengths = np.empty(len(readings)), np.zeros(len(first), np.int64)
+    for thread in range(len(first)):
+        _clean(readings, first[thread], stop[thread], totals)
+        for row in range(first[thread], stop[thread]):
+            lengths[thread] += min(int(_added(totals, row, first[thread], posted[thread])), GROUPS)
+    rows, size = np.empty((lengths.sum(), 3)), 0
+    for thread in range(len(first)):
+        for row in range(first[thread], stop[thread]):
+            added = _added(totals, row, first[thread], posted[thread])
+            low = math.sqrt(readings[row - 1, AGE]) if row > first[thread] else 0.0
+            groups, high = min(int(added), GROUPS), math.sqrt(readings[row, AGE])
+            for group in range(groups):
+                # A group lies where its last comment would, or a busy thread would seem to have fallen silent.
+                share = (group + 1) / groups - 0.5 / added
+                rows[size, 0] = min((low + share * (high - low)) ** 2, readings[row, AGE])
+                rows[size, 1], rows[size, 2] = UNKNOWN, added / groups
+                size += 1
+    return rows, lengths
+
+
+@subroutine
+def _added(totals: Floats, row: int, first: int, posted: float) -> float:
+    return float(totals[row] - totals[row - 1] if row > first else totals[row] * posted)
+
+
+@subroutine
+def _clean(readings: Floats, first: int, stop: int, totals: Floats) -> None:
+    """Fill in totals that never fall. One reading that is off is passed over, and deleted comments are taken back."""
+    ceiling = np.inf
+    for row in range(stop - 1, first - 1, -1):
+        total = readings[row, TOTAL]
+        if first < row < stop - 1:
+            total = max(total, min(readings[row - 1, TOTAL], readings[row + 1, TOTAL]))
+        totals[row] = ceiling = max(min(total, ceiling), 0.0)
