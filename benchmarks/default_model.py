@@ -130,7 +130,7 @@ def shared_inputs():
     """Only those that mean the same on every site."""
     used = np.ones(column.CLASS_WEIGHTS)
     used[column.ERA : column.WEEK_SIN + 1] = used[column.RECENT : column.RELATIVE] = 0
-    used[[column.AGE, column.FIRST_AGE]] = 0
+    used[[column.AGE, column.FIRST_AGE, column.STRETCH]] = 0
     return used
 
 

@@ -20,7 +20,7 @@ from forecaster.services.embedded import kafka_server, redis_server
 from forecaster.threads.gather import gather
 from tests.loopback.guard import keep_to_loopback
 from tests.rig import Rig
-from tests.sites import DAY, site
+from tests.sites import DAY, site, snapshots, voted
 
 keep_to_loopback()
 
@@ -115,13 +115,28 @@ def rng():
 
 @pytest.fixture(scope="session")
 def fitted(tmp_path_factory):
+    return _fitted_once(tmp_path_factory, "fitted", lambda: gather(site(2500, 1)).cut(DAY))
+
+
+@pytest.fixture(scope="session")
+def voted_model(tmp_path_factory):
+    """Of a site with comments, and with snapshots of its votes."""
+
+    def corpus():
+        events = site(700, 1)
+        return gather(events + snapshots(events, 900, 6 * 3600, voted(events, 1), counts=False), signals=["votes"])
+
+    return _fitted_once(tmp_path_factory, "voted", lambda: corpus().cut(DAY))
+
+
+def _fitted_once(tmp_path_factory, name, corpus):
     """The first of a run's parallel processes to ask makes the fit, and the others read it."""
     own_folder = tmp_path_factory.getbasetemp()
-    path = (own_folder.parent if "PYTEST_XDIST_WORKER" in os.environ else own_folder) / "fitted.json"
+    path = (own_folder.parent if "PYTEST_XDIST_WORKER" in os.environ else own_folder) / f"{name}.json"
     with open(path.with_suffix(".lock"), "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not path.exists():
-            fresh = fit(gather(site(2500, 1)).cut(DAY))
+            fresh = fit(corpus())
             assert parse_model(model_text(fresh)).id == fresh.id
             path.write_bytes(model_text(fresh))
     return load_model(path)

@@ -15,7 +15,7 @@ from forecaster.cli.shared import daemon, inputs, options, progress
 from forecaster.common.durations import DAY, format_duration
 from forecaster.common.errors import InputError
 from forecaster.events import Event
-from forecaster.services.ingest.feeds import DISCOURSE_KEY, DISCOURSE_USER, NAMES
+from forecaster.services.ingest.feeds import DISCOURSE_KEY, DISCOURSE_USER, SITES
 
 if TYPE_CHECKING:
     from forecaster.cli.shared.screen import Screen
@@ -29,7 +29,7 @@ BLUESKY_SINCE = 900  # a day of it would not fit in the embedded broker
 
 def configure(parser: ArgumentParser) -> None:
     inputs.add_file_options(parser, "--events")
-    parser.add_argument("--follow", choices=NAMES, help="show a live site's threads, until Ctrl-C")
+    parser.add_argument("--follow", choices=SITES, help="show a live site's threads, until Ctrl-C")
     parser.add_argument("--url", help="with --follow, the API's base (default: the site's own; Discourse needs one)")
     parser.add_argument("--since", type=options.age, help="with --follow (default: 1d, or 15m for Bluesky)")
     options.add_model(parser)
@@ -103,6 +103,7 @@ def _show(args: Namespace) -> None:
     print("Starting a broker, Valkey and a worker. The first run compiles for about a minute.", file=sys.stderr)
     from forecaster.alerts.rulefile import load_rules
     from forecaster.cli.shared.screen import Screen
+    from forecaster.events.sources.preset import load_preset
     from forecaster.kafka.broker import Broker
     from forecaster.kafka.consumer import Source
     from forecaster.kafka.producer import Sink
@@ -123,6 +124,8 @@ def _show(args: Namespace) -> None:
         command += ["--horizons", ",".join(horizons), "--titles"]
         command += ["--session-timeout", str(SESSION_TIMEOUT), "--score-sample", "0.5"]
         command += ["--model", args.model] if args.model else []
+        if args.follow and args.follow != "bluesky" and not args.model:
+            command += ["--signals", ",".join(load_preset(args.follow).signals)]
         worker = stack.enter_context(Server(command, port, patience=300))
         stack.callback(_ask_to_end, worker.process)
         print(f"The page is at http://{worker.address}/", file=sys.stderr)

@@ -1,11 +1,13 @@
-"""Copy a live site to a topic of standard events: Hacker News, Bluesky or a Discourse forum."""
+"""Copy a live site to a topic of standard events: Hacker News, Bluesky, a Discourse forum, or any JSON listing."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from forecaster.cli.shared import daemon, options
-from forecaster.services.ingest.feeds import DISCOURSE_KEY, NAMES
+from forecaster.cli.shared import daemon, inputs, options
+from forecaster.common.durations import parse_duration
+from forecaster.common.errors import InputError
+from forecaster.services.ingest.feeds import DISCOURSE_KEY, POLL, SITES
 
 if TYPE_CHECKING:
     from forecaster.services.ingest.feeds.feed import Feed
@@ -14,8 +16,15 @@ if TYPE_CHECKING:
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", choices=NAMES)
-    add("--url", help=f"the API's base (default: the site's own; Discourse needs one, and may have {DISCOURSE_KEY})")
+    add("source", choices=[*SITES, POLL])
+    add(
+        "--url",
+        help=f"the API's base or a listing (default: the site's own; Discourse may have {DISCOURSE_KEY})",
+    )
+    every = options.checked(parse_duration, "a duration from 1s up, like 30s or 5m", lambda time: 1 <= time < 1e9)
+    add("--every", type=every, default="5m", help="with poll, the time between two readings (default: %(default)s)")
+    inputs.add_field_options(parser)
+    options.add_signals(parser)
     options.add_kafka(parser)
     add("--redis", metavar="URL", required=True, help="where the position is kept")
     add("--topic", type=options.topic, default="comments", help="default: %(default)s")
@@ -28,13 +37,33 @@ def configure(parser: ArgumentParser) -> None:
     options.read_environment(parser)
 
 
-def feed_of(source: str, url: str | None) -> "Feed":
+def feed_of(source: str, url: str | None, signals: Sequence[str] = ()) -> "Feed":
+    """Of one of the `SITES`. Its signals are sent anyway, unless they are as many as Bluesky's likes."""
+    from forecaster.events.sources.preset import load_preset, named_signals
     from forecaster.services.ingest.feeds.bluesky import Bluesky
     from forecaster.services.ingest.feeds.discourse import Discourse
     from forecaster.services.ingest.feeds.hackernews import HackerNews
 
-    feeds: dict[str, Callable[[str | None], Feed]] = {feed.name: feed for feed in (HackerNews, Bluesky, Discourse)}
-    return feeds[source](url)
+    known = load_preset(source).signals
+    if unknown := set(named_signals(signals, source)) - set(known):
+        raise InputError(f"{source} has no signal {min(unknown)}, only {', '.join(known)}")
+    if source == Bluesky.name:
+        return Bluesky(url, likes=bool(signals))
+    return HackerNews(url) if source == HackerNews.name else Discourse(url)
+
+
+def feed_from(args: Namespace) -> "Feed":
+    from forecaster.events.decoder import Decoder, parse_fields
+    from forecaster.events.event import SNAPSHOT_TS
+    from forecaster.services.ingest.feeds.poll import READ_AT, Poll
+
+    if args.source != POLL:
+        return feed_of(args.source, args.url, args.signals)
+    fields = {SNAPSHOT_TS: f"$header.{READ_AT}", **parse_fields(args.fields or "")}
+    # Any name may be mapped, since the fields are passed on to a worker that says which it wants.
+    decoder = Decoder(fields, args.preset, features=list(fields), carry=True, signals=inputs.signals_from(args))
+    decoder.keep((), signals=decoder.signals)
+    return Poll(args.url, args.every, decoder)
 
 
 def follower_from(args: Namespace) -> "SiteFollower":
@@ -47,11 +76,11 @@ def follower_from(args: Namespace) -> "SiteFollower":
     from forecaster.redis.connection import Connection
     from forecaster.services.ingest.follow import SiteFollower
 
-    feed, group = feed_of(args.source, args.url), args.group or f"follow-{args.source}-{args.topic}"
+    feed, group = feed_from(args), args.group or f"follow-{args.source}-{args.topic}"
     dead_letters = args.dead_letter_topic or f"{args.source}-dead-letter"
     options.distinct_topics(args.topic, dead_letters)
     connection, ancestry = Connection(args.redis), None
-    if load_preset(args.source).follow_parents:
+    if args.source != POLL and load_preset(args.source).follow_parents:
         ancestry = Ancestry(args.redis, group, args.keep_ids, args.wait_for_parent)
     broker = Broker(args.brokers, args.kafka_config)
     topics.ensure(broker, args.topic, args.partitions, args.replication_factor)

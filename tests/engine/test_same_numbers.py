@@ -5,6 +5,7 @@ that a count implies belong, and that the newest few comments are misdated.
 """
 
 import json
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -15,6 +16,7 @@ from forecaster.engine.stored.codec import read_state
 from forecaster.events import Event
 from forecaster.events.event import CLOSES
 from forecaster.model.asked import at_times
+from forecaster.model.fitted.site import SiteModel
 from forecaster.model.messages import Layout
 from forecaster.model.predict import always, predict
 from forecaster.services.ingest.replay import in_order
@@ -28,11 +30,22 @@ EVERYTHING = {"authors": True, "counts": True}
 
 
 def from_file(model, events, ids, times):
-    return list(map(json.loads, predict(always(model), at_times(gather(events), ids, np.array(times)), LAYOUT)))
+    return list(
+        map(
+            json.loads,
+            predict(always(model), at_times(gather(events, signals=model.signals), ids, np.array(times)), LAYOUT),
+        )
+    )
 
 
 def facts(forecast):
-    return forecast["observed"], forecast["age"], forecast["origin"], forecast.get("closed", False)
+    return (
+        forecast["observed"],
+        forecast["age"],
+        forecast["origin"],
+        forecast.get("closed", False),
+        forecast.get("observed_at"),
+    )
 
 
 def numbers(forecast):
@@ -50,7 +63,7 @@ def differing(ours, theirs):
 
 def in_the_end(model, events):
     """Each thread's forecast from a stream and from a file, and the stream's thread itself."""
-    stream = forecaster.Stream()
+    stream = forecaster.Stream(forecaster.Model(model))
     stream.update(as_dicts(events))
     stream.advance(LATER)
     ids = sorted({event.thread_id for event in events})
@@ -66,7 +79,7 @@ def test_shuffled_events_end_in_the_forecast_of_the_file(model, seed):
     found = in_the_end(model, messy_site(seed, 300, shuffled=True))
     streamed, filed = zip(*(pair for *pair, state in found if not state.has_outliers), strict=True)
     assert len(filed) > 0.97 * len(found) > 250
-    assert {facts(one)[2:] for one in filed} == {(origin, shut) for origin in ("post", "inferred") for shut in (0, 1)}
+    assert {facts(one)[2:4] for one in filed} == {(origin, shut) for origin in ("post", "inferred") for shut in (0, 1)}
     assert differing(streamed, filed) == []
 
 
@@ -92,6 +105,36 @@ def test_events_in_order_give_at_every_event_and_tick_what_the_file_gives_for_th
     last = list({(one["thread_id"], one["as_of"]): one for one in published}.values())
     filed = from_file(model, events, [one["thread_id"] for one in last], [one["as_of"] for one in last])
     # A later comment of the same instant can put the post a few seconds ahead, and a time before the post has no row.
+    answered = [one["horizons"] is not None for one in filed]
+    assert sum(answered) > max(1500, len(last) - 3)
+    assert differing(compress(last, answered), compress(filed, answered)) == []
+
+
+@pytest.fixture
+def trusting(voted_model):
+    """These sites are nothing like the one that it has learned, and it must not set their votes aside for that."""
+    [votes] = voted_model.heeded.each
+    heeded = replace(voted_model.heeded, each=(replace(votes, limits=votes.limits + 100),))
+    return SiteModel(voted_model.classes, voted_model.networks, voted_model.effects, heeded=heeded)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shuffled_snapshots_and_votes_end_in_the_forecast_of_the_file(trusting, seed, monkeypatch):
+    monkeypatch.setattr("forecaster.model.fitted.signals.STALEST", 100)  # or all would be unknown by the end
+    found = in_the_end(trusting, messy_site(seed, 300, shuffled=True, readings=True))
+    streamed, filed = zip(*(pair for *pair, state in found if not state.has_outliers), strict=True)
+    assert sum("observed_at" in one for one in filed) > 50 < sum("votes" in state.readings for *_, state in found)
+    assert sum(state.implied > 0 and not state.is_polled for *_, state in found) > 10
+    assert differing(streamed, filed) == []
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_snapshots_and_votes_in_order_give_at_every_event_and_tick_what_the_file_gives(trusting, seed):
+    events = list({repr(event): event for event in messy_site(seed, 80, shuffled=False, readings=True)}.values())
+    stream = forecaster.Stream(forecaster.Model(trusting), every_tick=True)
+    published = [one for event in as_dicts(events) for one in stream.update(event).forecasts]
+    last = list({(one["thread_id"], one["as_of"]): one for one in published + stream.advance(LATER).forecasts}.values())
+    filed = from_file(trusting, events, [one["thread_id"] for one in last], [one["as_of"] for one in last])
     answered = [one["horizons"] is not None for one in filed]
     assert sum(answered) > max(1500, len(last) - 3)
     assert differing(compress(last, answered), compress(filed, answered)) == []

@@ -15,6 +15,7 @@ from forecaster.events.event import (
     DELETES,
     FIELDS,
     NO_TIME,
+    SIGNAL,
     SNAPSHOT,
     STATED_REPLIES,
     STATED_TOTAL,
@@ -138,7 +139,9 @@ class Shape:
         elif not is_empty(view.get(CLOSED_TS)) and is_empty(self.preset.fields["ts"].get(view)):
             yield self._closing(view, {**self.preset.fields, "ts": parse_value(CLOSED_TS)})
         for kind, role in self._observing_rules:
-            if (of_rule := self._matching(kind, view)) is not None:
+            of_rule = self._matching(kind, view)
+            # A site's votes far outnumber its comments, so a rule gives them only on request.
+            if of_rule and (role == SNAPSHOT or of_rule[SIGNAL].get(view) in self.other.signals):
                 yield from self._observed(role, self._own_thread(view, of_rule), view, {}, of_rule)
         if (of_rule := self._matching("close", view)) is not None:
             yield self._closing(view, of_rule)

@@ -56,7 +56,7 @@ class Copier:
             found += [(event, record) for event in outcome]
             if all(event.role == CONNECTS for event in outcome):
                 outcomes["tombstone" if record.value is None else "skipped"] += 1
-        events = [event for event, _ in found]
+        events = [event for event, _ in found if event.role != CONNECTS]
         if self._ancestry:
             resolved, orphans = self._ancestry.resolve(found, give_up=caught_up)
             events = [event for event in resolved if event.thread_id != LEFT_OUT]

@@ -9,7 +9,6 @@ from contextlib import suppress
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced, StateLost
-from forecaster.events import Decoder
 from forecaster.kafka.broker import Broker
 from forecaster.kafka.producer import Sink
 from forecaster.monitoring.follow_metrics import FollowMetrics
@@ -45,7 +44,7 @@ class SiteFollower(Loop):
         super().__init__(time.monotonic)
         self._feed, self._since, self._broker = feed, since, broker
         self._bookmark, self._ancestry = bookmark, ancestry
-        self._decoder = Decoder(preset=feed.name, carry=True)
+        self._decoder = feed.decoder()
         self.metrics, self._sink = FollowMetrics(), Sink(broker)
         self._copier = Copier(self._sink, *topics, ancestry, self.metrics)
         self._leading: bool | None = None  # None until the lock has been tried

@@ -12,7 +12,7 @@ from forecaster.common.compiled import Floats
 from forecaster.threads.readings.thinning import kept_rows
 
 _READING = struct.Struct("<dd")
-MOST_UNTHINNED = 512  # readings. Thinning leaves about 140 of two days, and 300 of ten years
+MOST_UNTHINNED = 512  # readings. Thinning leaves about 110 of two days, and 250 of ten years
 
 
 class Series(NamedTuple):

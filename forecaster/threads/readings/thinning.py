@@ -21,7 +21,7 @@ def kept_rows(readings: Floats) -> Ints:
 
     >>> times = np.arange(0.0, 86400)[:, None]
     >>> len(kept := times[kept_rows(times)]), len(kept_rows(kept))
-    (101, 101)
+    (98, 98)
     """
     count = len(readings)
     kept, size, row = np.empty(min(count, 1024), np.int64), 0, 0

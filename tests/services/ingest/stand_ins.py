@@ -108,6 +108,7 @@ class DiscourseSite(StandIn):
 
     def __init__(self, *arguments, windowed=False, **options):
         self.posts, self._numbers, self._sizes, self.windowed = {}, {}, Counter(), windowed
+        self.likes = {}  # by topic
         super().__init__(*arguments, **options)
 
     def add(self, posts, **more):
@@ -137,6 +138,12 @@ class DiscourseSite(StandIn):
             return 200, {"categories": list(map(self._category, (self.PUBLIC, self.RESTRICTED)))}
         if url.path.startswith("/c/"):
             return 200, {"category": self._category(int(url.path.split("/")[2]))}
+        if url.path == "/latest.json":
+            firsts = [post for post in self.posts.values() if post["post_number"] == 1 and self._shows(post, is_staff)]
+            topics = [
+                post | {"id": post["topic_id"], "like_count": self.likes.get(post["topic_id"])} for post in firsts
+            ]
+            return 200, {"users": [], "topic_list": {"topics": topics}}
         before = int(parse_qs(url.query).get("before", [0])[0])
         posts = [post for _, post in sorted(self.posts.items(), reverse=True) if self._shows(post, is_staff)]
         if self.windowed:
@@ -175,6 +182,10 @@ class JetstreamSite(StandIn):
             self.commit(number, ts, operation="create", record=record, cid="b" * 59)
             if number % 50 == 0:  # these come whatever collections are wanted
                 self.messages.append((int(ts * 1e6), json.dumps({"time_us": int(ts * 1e6), "kind": "identity"})))
+
+    def like(self, thread, ts):
+        record = {"subject": {"uri": self.name(thread)}}
+        self.commit(0, ts, operation="create", collection="app.bsky.feed.like", record=record)
 
     def commit(self, number, ts, **fields):
         commit = {"rev": "3l3qo2vutsw2b", "collection": "app.bsky.feed.post", "rkey": str(number), **fields}

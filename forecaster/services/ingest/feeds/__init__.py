@@ -1,5 +1,6 @@
-"""The live sites that `follow` reads, a file each. Each is named for the preset that reads its records."""
+"""The live sites that `follow` reads, a file each. All but `poll` are named for the preset that reads them."""
 
-NAMES = "hackernews", "bluesky", "discourse"
+SITES = "hackernews", "bluesky", "discourse"
+POLL = "poll"
 # Credentials come only from the environment, since any user of a machine can read a command line.
 DISCOURSE_KEY, DISCOURSE_USER = "FORECASTER_DISCOURSE_API_KEY", "FORECASTER_DISCOURSE_API_USERNAME"

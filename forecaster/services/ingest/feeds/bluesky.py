@@ -1,4 +1,4 @@
-"""Bluesky: posts from Jetstream, over a WebSocket."""
+"""Bluesky: posts from Jetstream, and likes on request, over a WebSocket."""
 
 import logging
 import math
@@ -19,6 +19,7 @@ from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteReco
 log = logging.getLogger(__name__)
 
 URL = "wss://jetstream2.us-east.bsky.network"
+POSTS, LIKES = "app.bsky.feed.post", "app.bsky.feed.like"
 PAGE_MESSAGES, PAGE_SECONDS = 2000, 0.5
 LARGEST_MESSAGE = 8 << 20  # far above any post; Jetstream is asked to leave out what is larger
 REWIND = 5  # seconds read again on connecting, as Jetstream advises, since its order is not quite that of its times
@@ -35,7 +36,8 @@ class Bluesky(Feed):
 
     name = "bluesky"
 
-    def __init__(self, url: str | None) -> None:
+    def __init__(self, url: str | None, likes: bool = False) -> None:
+        self._collections = [POSTS, LIKES] if likes else [POSTS]
         self._client = optional("websockets.sync.client", "follow", "following Bluesky")
         self._errors = optional("websockets.exceptions", "follow", "following Bluesky")
         logging.getLogger("websockets").setLevel(logging.CRITICAL)  # it logs tracebacks of what we report
@@ -66,6 +68,8 @@ class Bluesky(Feed):
             self._awaits_first, missed = False, self._hole_before(first)
         if last := _first_time(reversed(messages)):
             self._cursor, self._has_read = max(self._cursor, last), True
+        if LIKES in self._collections and (_first_time(messages) or math.inf) <= self._connected_from:
+            messages = [message for message in messages if not self._is_repeated_like(message)]
         records = [SiteRecord(self.name, self._cursor, message) for message in messages]
         return Page(records, {"cursor": self._cursor} if self._has_read else None, missed=missed)
 
@@ -73,18 +77,25 @@ class Bluesky(Feed):
         self._socket = None
         self._connection.close()
 
+    def _is_repeated_like(self, message: bytes) -> bool:
+        """A new connection goes back a little. Posts are told by their ids then, but a like would count twice."""
+        with suppress(ValueError, TypeError, KeyError):
+            content = orjson.loads(message)
+            return bool(content["commit"]["collection"] == LIKES and content["time_us"] <= self._connected_from)
+        return False
+
     def _connect(self) -> None:
         # If the last connection broke before it brought anything new, rewinding again could go on for ever.
         rewind = REWIND * MICROSECONDS if self._has_read and self._cursor > self._connected_from else 0
         query = {
-            "wantedCollections": "app.bsky.feed.post",
+            "wantedCollections": self._collections,
             "cursor": max(self._cursor - rewind, LOWEST_CURSOR),
             "maxMessageSizeBytes": LARGEST_MESSAGE,
         }
         # Deflate is not offered, since it is what costs a Jetstream server the most.
         options = {"user_agent_header": USER_AGENT, "compression": None, "max_size": LARGEST_MESSAGE}
         try:
-            connection = self._client.connect(f"{self._url}?{urlencode(query)}", close_timeout=1, **options)
+            connection = self._client.connect(f"{self._url}?{urlencode(query, doseq=True)}", close_timeout=1, **options)
             self._socket = self._connection.enter_context(connection)
         except self._errors.InvalidStatus as error:
             status, waits = error.response.status_code, error.response.headers.get_all("Retry-After")

@@ -1,4 +1,4 @@
-"""A Discourse forum: `/posts.json`, paged back to the last post seen."""
+"""A Discourse forum: `/posts.json`, paged back to the last post seen, and the likes in `/latest.json`."""
 
 import logging
 import math
@@ -9,15 +9,17 @@ from typing import Any
 from forecaster.common.durations import DAY
 from forecaster.common.errors import InputError
 from forecaster.events import Rejected
+from forecaster.events.sources.values import follow
 from forecaster.events.times import parse_time
 from forecaster.services.ingest.feeds import DISCOURSE_KEY, DISCOURSE_USER
 from forecaster.services.ingest.feeds.discourse_categories import Categories, UnknownVisibility
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
+from forecaster.services.ingest.feeds.totals import Totals
 
 log = logging.getLogger(__name__)
 
-POLL_EVERY = 10.0
+POLL_EVERY, LIKES_EVERY = 10.0, 60.0
 # By default a forum allows 200 requests a minute from one address, and 60 with all of its API keys together.
 PAGE_EVERY, PAGE_EVERY_WITH_KEY = 0.4, 2.0
 # Older versions answer with what is visible of the 50 ids up to `before`, which may be nothing. Newer ones answer with
@@ -47,6 +49,7 @@ class Discourse(Feed):
         self._api = SiteApi(url, headers, advice=f"check --url, {DISCOURSE_KEY} and {DISCOURSE_USER}")
         self._visitor = SiteApi(url) if key else self._api  # who has no key, and is shown only what is public
         self._categories = Categories(self._api) if key else None
+        self._likes, self._likes_at, self._lacks_likes = Totals(self.name, "likes"), -math.inf, False
 
     def __str__(self) -> str:
         return f"{self.name} at {str(self._api).partition('://')[2]}"
@@ -76,12 +79,40 @@ class Discourse(Feed):
         if numbers:
             self._last = max(self._last or 0, numbers[-1])
             self._recent = {number for number in (*self._recent, *numbers) if number > self._last - LATE_IDS}
+        if not self._found:
+            records += self._new_likes()
         position = {"since": self._since, "last": self._last, "recent": sorted(self._recent)}
         return Page(records, position, len(self._found), 0 if self._found else POLL_EVERY, missed)
 
     def close(self) -> None:
         self._api.close()
         self._visitor.close()
+
+    def _new_likes(self) -> list[SiteRecord]:
+        """Of the topics that were active last. The posts matter more, so a failure here only costs the likes."""
+        if time.monotonic() - self._likes_at >= LIKES_EVERY:
+            self._likes_at = time.monotonic()
+            try:
+                for topic in self._latest_topics():
+                    self._likes.note(topic["id"], _created(topic), topic.get("like_count"))
+            except SiteTrouble as trouble:
+                if not self._lacks_likes:
+                    log.info("likes are not sent while the list of topics cannot be read: %s", trouble)
+                self._lacks_likes = True
+        return self._likes.take()
+
+    def _latest_topics(self) -> list[Post]:
+        """The public ones. A key's scope may leave out the list, which a visitor can usually read."""
+        try:
+            answer, categories = self._visitor.get("/latest.json"), None
+        except SiteTrouble as refusal:
+            if self._api is self._visitor or refusal.status not in (401, 403):
+                raise
+            answer, categories = self._api.get("/latest.json"), self._categories
+        if type(listed := follow(answer, "topic_list.topics")) is not list:
+            raise self._api.unexpected("/latest.json", "a list of Discourse's topics")
+        topics = [one for one in listed if type(one) is dict and type(one.get("id")) is int]
+        return [one for one in topics if not categories or categories.is_public(one.get("category_id"))]
 
     def _do_without_categories(self, trouble: UnknownVisibility) -> None:
         """The key could read restricted posts, so go on as a visitor if the forum admits one."""
@@ -148,7 +179,11 @@ class Discourse(Feed):
         return {name: post[name] for name in FIELDS if name in post} | {"post_url": link}
 
     def _is_old(self, post: Post) -> bool:
-        try:
-            return (parse_time(post.get("created_at"), "created_at", None) or math.inf) < self._since
-        except Rejected:  # it goes on, to become a dead letter
-            return False
+        return (_created(post) or math.inf) < self._since  # one with a bad time goes on, to become a dead letter
+
+
+def _created(record: Post) -> float | None:
+    try:
+        return parse_time(record.get("created_at"), "created_at", None)
+    except Rejected:
+        return None

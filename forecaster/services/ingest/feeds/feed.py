@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.http_client import LONGEST_RETRY_AFTER
+from forecaster.events import Decoder
+from forecaster.events.sources.preset import load_preset
 
 Position = dict[str, Any]  # as JSON, all that a feed needs to go on in another process
 
@@ -50,6 +52,10 @@ class Feed(ABC):
     def __str__(self) -> str:
         """Two feeds with the same text have the same records, and so share a position and a lock."""
         return self.name
+
+    def decoder(self) -> Decoder:
+        """For its records."""
+        return Decoder(preset=self.name, carry=True, signals=load_preset(self.name).signals)
 
     @abstractmethod
     def start(self, position: Position | None, since: float) -> None:

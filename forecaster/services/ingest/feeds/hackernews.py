@@ -1,4 +1,4 @@
-"""Hacker News: every item by its id, up to `maxitem`."""
+"""Hacker News: every item by its id, up to `maxitem`, and the stories' scores whenever they are read."""
 
 import time
 from collections import Counter
@@ -9,9 +9,11 @@ from typing import Any
 
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
+from forecaster.services.ingest.feeds.totals import Totals
 from forecaster.services.log_limit import LogLimit
 
 URL = "https://hacker-news.firebaseio.com/v0"
+STORIES, SCORE = ("story", "job", "poll"), "score"
 AT_ONCE = 8  # requests
 PAGE_ITEMS = 200
 PAGE_SECONDS = 15.0  # after which the rest of a page is left for the next
@@ -49,6 +51,7 @@ class HackerNews(Feed):
         self._stories: dict[int, int] = dict(position["stories"]) if position else {}
         self._search: _Search | None = None
         self._updates: object = None
+        self._scores = Totals(self.name, SCORE)
         self._round: list[int] = []  # the stories that are still to be read again in this round
 
     def read(self) -> Page:
@@ -68,10 +71,15 @@ class HackerNews(Feed):
 
         self._next += len(new)
         items, too_old, missed = self._sort_out({number: answers.pop(number) for number in (*retries, *new)})
-        items += [story for story in answers.values() if isinstance(story, dict) and self._has_ended(story)]
+        rechecked = [story for story in answers.values() if isinstance(story, dict)]
+        for item in (*items, *rechecked):
+            if item.get("type") in STORIES and not item.get("dead") and not item.get("deleted"):
+                self._scores.note(item["id"], _time(item), item.get(SCORE))
+        items += filter(self._has_ended, rechecked)
         self._watch(items)
         pause = max(self._api.wait, 0 if left else POLL_EVERY)
-        return Page(self._records(items), self._position(), left, pause, missed, self._records(too_old))
+        records = self._records(items) + ([] if left else self._scores.take())
+        return Page(records, self._position(), left, pause, missed, self._records(too_old))
 
     def close(self) -> None:
         self._api.close()
@@ -104,7 +112,9 @@ class HackerNews(Feed):
         return newest
 
     def _records(self, items: Sequence[Item]) -> list[SiteRecord]:
-        return [SiteRecord(self.name, item["id"], encoded(item)) for item in items]
+        """On a post, the score would pass for the one that it had when it was made."""
+        without_scores = ({name: value for name, value in item.items() if name != SCORE} for item in items)
+        return [SiteRecord(self.name, item["id"], encoded(item)) for item in without_scores]
 
     def _due_retries(self) -> list[int]:
         """Those that have waited longest, up to half a page, which leaves room for new items."""
@@ -175,7 +185,7 @@ class HackerNews(Feed):
             if item.get("deleted"):
                 if self._stories.pop(item["id"], None) is not None:
                     item.setdefault("type", "story")  # a deleted item may have lost all else
-            elif item.get("type") in ("story", "job", "poll"):
+            elif item.get("type") in STORIES:
                 if item["id"] in self._stories:  # it has been sent again, as dead
                     self._stories[item["id"]] += 1
                 else:

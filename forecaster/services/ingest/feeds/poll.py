@@ -1,0 +1,94 @@
+"""Any JSON listing of threads, read again and again. Each of its records becomes a snapshot."""
+
+import math
+import time
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+from forecaster.common.errors import InputError
+from forecaster.events import Decoder, Rejected
+from forecaster.events.event import SNAPSHOT
+from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
+from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
+
+READ_AT = "read_at"  # the header that dates a record
+DEEPEST = 4  # objects within which the list may lie
+TRIED = 5  # records of each list, to tell the threads from other lists, such as one of users
+LONGEST_RETRY = 60.0  # a site that fails is asked no sooner than this, or than usual
+
+
+class Poll(Feed):
+    """The position holds when the listing was last `read_at`, so that a restart asks no sooner than it should."""
+
+    name = "poll"
+
+    def __init__(self, url: str | None, every: float, decoder: Decoder) -> None:
+        if not url:
+            raise InputError("polling needs the listing's --url, such as https://news.example.org/newest.json")
+        self._api, self._every, self._decoder = SiteApi(url), every, decoder
+        self._checksum = zlib.crc32(url.rpartition("@")[2].encode())  # a query tells listings apart, and may be secret
+
+    def __str__(self) -> str:
+        return f"{self.name} of {str(self._api).partition('://')[2]} ({self._checksum:08x})"
+
+    def decoder(self) -> Decoder:
+        return self._decoder
+
+    def start(self, position: Position | None, since: float) -> None:
+        self._read_at: float = position["read_at"] if position else -math.inf
+
+    def read(self) -> Page:
+        if 0 <= (waited := time.time() - self._read_at) < self._every:
+            return Page([], None, pause=self._every - waited)
+        try:
+            answer = self._api.get("")
+            now = round(time.time(), 3)
+            records = self._threads_in(answer, now)
+        except SiteTrouble as trouble:
+            trouble.retry_after = max(trouble.retry_after, min(self._every, LONGEST_RETRY))
+            raise
+        self._read_at = now
+        return Page(records, {"read_at": now}, pause=self._every)
+
+    def close(self) -> None:
+        self._api.close()
+
+    def _threads_in(self, answer: Any, now: float) -> list[SiteRecord]:
+        """The list whose records say most of a thread. A listing may be empty."""
+        headers, lists = [(READ_AT, repr(now).encode())], list(_lists_in(answer))
+        each = [
+            [SiteRecord(self.name, at, encoded(one), headers=headers) for at, one in enumerate(some)] for some in lists
+        ]
+        best = max(
+            each, key=lambda records: (max(map(self._worth, records[:TRIED]), default=0), len(records)), default=None
+        )
+        if best is None:
+            raise self._api.unexpected("", "a listing: it holds no list of records")
+        if any(map(self._worth, best)):
+            return best
+        if not all(lists):
+            return []
+        names = ", ".join(list(lists[each.index(best)][0])[:20])
+        raise SiteTrouble(
+            f"{self._api}: no record gives a thread's id with its count, its time or a signal. Name them as in "
+            f"--fields thread_id=id,thread_ts=created,thread_count=replies; the first record has {names!r:.400}"
+        )
+
+    def _worth(self, record: SiteRecord) -> int:
+        """How many things it says of its thread. A value that is there and cannot be read is left for a dead letter."""
+        try:
+            events = self._decoder.decode(record.value, record.headers, record.topic)
+        except Rejected as rejection:
+            return int(rejection.reason != "missing_field")
+        parts = [(one.thread_ts, one.thread_count, one.totals) for one in events if one.role == SNAPSHOT]
+        return sum(part is not None for some in parts for part in some)
+
+
+def _lists_in(value: Any, depth: int = 0) -> Iterator[list[dict[str, Any]]]:
+    if type(value) is list:
+        if (records := [item for item in value if type(item) is dict]) or not value:
+            yield records
+    elif type(value) is dict and depth < DEEPEST:
+        for inner in value.values():
+            yield from _lists_in(inner, depth + 1)
