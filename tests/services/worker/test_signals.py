@@ -35,7 +35,7 @@ def test_latest_snapshot_gives_the_count_and_the_title_in_any_order(rig):
     [row] = worker.json("/top")["threads"]
     assert (row["observed"], row["title"], row["link"]) == (12, "New", link)
     assert (worker.json("/threads/a")["origin"], worker.json("/threads/a")["observed_at"]) == ("post", T0 + 900)
-    assert worker.json("/chart?thread=a")["history"] == [[300, 14], [900, 12]]
+    assert worker.json("/page/chart?thread=a")["history"] == [[300, 14], [900, 12]]
     assert worker.metric("events_total", outcome="snapshot") == 4
 
 

@@ -49,7 +49,7 @@ class Discourse(Feed):
         self._api = SiteApi(url, headers, advice=f"check --url, {DISCOURSE_KEY} and {DISCOURSE_USER}")
         self._visitor = SiteApi(url) if key else self._api  # who has no key, and is shown only what is public
         self._categories = Categories(self._api) if key else None
-        self._likes, self._likes_at, self._lacks_likes = Totals(self.name, "likes"), -math.inf, False
+        self._likes, self._likes_at, self._lacks_likes = Totals(self.name, "topic_id", "likes"), -math.inf, False
 
     def __str__(self) -> str:
         return f"{self.name} at {str(self._api).partition('://')[2]}"

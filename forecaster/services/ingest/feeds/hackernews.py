@@ -51,7 +51,7 @@ class HackerNews(Feed):
         self._stories: dict[int, int] = dict(position["stories"]) if position else {}
         self._search: _Search | None = None
         self._updates: object = None
-        self._scores = Totals(self.name, SCORE)
+        self._scores = Totals(self.name, "thread_id", SCORE)
         self._round: list[int] = []  # the stories that are still to be read again in this round
 
     def read(self) -> Page:

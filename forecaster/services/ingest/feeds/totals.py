@@ -14,8 +14,9 @@ AGAIN_AFTER, YOUNG = 0.2, DAY  # a young thread's total is also sent unchanged, 
 class Totals:
     """Each is dated when it was read. They wait until they are taken, and are lost if the process ends before."""
 
-    def __init__(self, source: str, signal: str) -> None:
-        self._source, self._signal = source, signal
+    def __init__(self, source: str, id_field: str, signal: str) -> None:
+        """`id_field` is where the source's preset looks for a thread's id."""
+        self._source, self._id_field, self._signal = source, id_field, signal
         self._sent: dict[int, tuple[float, int]] = {}  # by thread, the time and the total; the latest come last
         self._waiting: dict[int, SiteRecord] = {}
 
@@ -26,7 +27,7 @@ class Totals:
         before, total_before = self._sent.get(thread, (now, None))
         is_due = posted is not None and before - posted < YOUNG and now - before > AGAIN_AFTER * (before - posted)
         if total != total_before or is_due:
-            snapshot = {"thread_id": thread, SNAPSHOT_TS: round(now, 3), self._signal: total}
+            snapshot = {self._id_field: thread, SNAPSHOT_TS: round(now, 3), self._signal: total}
             self._sent.pop(thread, None)
             self._sent[thread], self._waiting[thread] = (
                 (now, total),

@@ -153,8 +153,8 @@ def test_poll_asks_no_sooner_after_a_restart_or_a_failure_and_says_what_is_wrong
 
 
 def test_manuals_example_polls_lobsters_into_a_worker(rig, stack):
-    text = (Path(__file__).parents[4] / "docs/signals.md").read_text().replace("\\\n", "")
-    [words] = map(shlex.split, re.findall(r"^ +forecaster (follow poll --url https://lobste.*)", text, re.MULTILINE))
+    text = (Path(__file__).parents[4] / "docs/signals.md").read_text()
+    [words] = map(shlex.split, re.findall(r"^forecaster (follow poll .*) &", text, re.MULTILINE))
     made = time.strftime("%Y-%m-%dT%H:%M:%S.000-00:00", time.gmtime(time.time() - 900))
     story = {"short_id": "abc123", "created_at": made, "title": "Hello", "url": "https://x.example/", "score": 9}
     story |= {"comment_count": 2, "comments_url": "https://news.example/s/abc123", "tags": ["python"]}
