@@ -11,7 +11,7 @@ from forecaster.common.compiled import Floats
 from forecaster.common.durations import DAY, HOUR
 from forecaster.common.errors import InputError
 from forecaster.model.base import Model, Moments
-from forecaster.model.fitted.effects import LARGEST_SHIFT, POST_EARLY, POST_LATE
+from forecaster.model.fitted.effects import LARGEST_SHIFT, POST_EARLY, POST_LATE, TOP_SHARES
 from forecaster.model.fitted.rhythm import elapsed
 from forecaster.model.fitted.site import SiteModel
 from forecaster.model.forecast import forecast
@@ -49,6 +49,8 @@ def _site_count(model: SiteModel, share: float) -> int:
 
     That age is taken to be a day at least. A learner's first models have seen only young threads, which go on growing.
     """
+    if len(model.effects.sizes):
+        return int(np.interp(math.log(share), np.log(TOP_SHARES), model.effects.sizes)) + 1
     posts, oldest = _new_posts(model, POSTED_AT), max(float(model.classes.edges[-1]), DAY)
     clock = model.classes.prior().clock
     # Busy hours have more posts.

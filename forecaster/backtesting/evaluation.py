@@ -54,6 +54,8 @@ def evaluate(
                 cells.append(_cell(past, rows, column, train, age))
             else:
                 unscored.append({"age": age, "horizon": layout.horizons[column]})
+    if not cells and test.is_polled:
+        raise InputError("no test thread has a snapshot near the end of a horizon; choose --horizons that span several")
     if not cells:
         raise InputError("no test thread was watched to the end of a horizon; choose shorter --age and --horizons")
     alerts = [evaluate_rule(rule, test, fired, past.last) for rule, fired in zip(rules, past.fired, strict=True)]

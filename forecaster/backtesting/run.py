@@ -35,12 +35,12 @@ def run_backtest(
     learn: bool,
     max_age: float,
     features: Sequence[str],
-    signals: Sequence[str],
     share: float,
     ages: Sequence[float],
     horizons: Sequence[float],
     intervals: Sequence[float],
     rules: Sequence[Rule],
+    signals: Sequence[str] = (),
     keep_incidents: bool = False,
     step: Callable[[str], None] = lambda _: None,
 ) -> Tested:

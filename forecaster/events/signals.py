@@ -56,16 +56,16 @@ def parse_amount(value: object, name: str) -> float:
 
 
 def parse_shown_count(value: object, name: str) -> int | None:
-    """A snapshot's count. Some sites write -1 for one that they do not know.
+    """A snapshot's count. Some sites write -1 for unknown. A count of votes may be lower still, and is then zero.
 
-    >>> [parse_shown_count(value, "count") for value in (0, "12", 3.0, -1, "", None)]
-    [0, 12, 3, None, None, None]
+    >>> [parse_shown_count(value, "count") for value in (0, "12", 3.0, -1, -2, "", None)]
+    [0, 12, 3, None, 0, None, None]
     """
     if _is_absent(value) or (number := _number(value)) == -1:
         return None
-    if not (0 <= number <= MOST_COUNTED and number.is_integer()):
+    if not (abs(number) <= MOST_COUNTED and number.is_integer()):
         raise Rejected("bad_number", f"{name} is {shorten(value)}, and not a whole number from 0 to {MOST_COUNTED:,}")
-    return int(number)
+    return max(int(number), 0)
 
 
 def _is_absent(value: object) -> bool:

@@ -161,7 +161,8 @@ def rounds(model: SiteModel) -> list[str]:
     if model.provenance.about.endswith(IN_ROUNDS):
         found.append(
             "comments appear in rounds, as if approved or dated in batches. The model does not know when the next is "
-            "due, so it is too high after one and too low before one. If you can, send the time when each was written"
+            "due, so it is too high after one and too low before one. If you can, send the time when each was written. "
+            "If each row is really a reading of a thread's count, give --fields snapshot_ts=ts,thread_count=NAME"
         )
     return found
 

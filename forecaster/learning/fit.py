@@ -24,7 +24,7 @@ from forecaster.learning.signals import learn_signals
 from forecaster.model.base import Provenance
 from forecaster.model.fitted.calibration import Network
 from forecaster.model.fitted.classes import Classes
-from forecaster.model.fitted.effects import POST_LATE, SITE_LATE, as_shifts
+from forecaster.model.fitted.effects import POST_LATE, SITE_LATE, TOP_SHARES, as_shifts
 from forecaster.model.fitted.runaway import runaway_chance
 from forecaster.model.fitted.site import Expectation, SiteModel
 from forecaster.model.modelfile import load_model
@@ -54,6 +54,18 @@ def shared_network() -> Network:
 def fit(corpus: Corpus, progress: Callable[[str], None] = lambda _: None, keep_incidents: bool = False) -> SiteModel:
     """A model to be used as it is. The same threads give the same one."""
     threads = usable(corpus)
+    if corpus.snapshots and len(threads) < 0.8 * len(corpus):
+        cause = (
+            "have under two snapshots, or none with their post's time"
+            if threads.is_polled
+            else "lack comments that are counted"
+        )
+        log.warning(
+            "warning: %d of the %d threads are not learned from, as they %s",
+            len(corpus) - len(threads),
+            len(corpus),
+            cause,
+        )
     if not keep_incidents:
         findings = screen(threads, following=False)
         threads = findings.applied_to(threads)
@@ -116,7 +128,15 @@ def fit_threads(
     networks = [shared_network(), train_network(examples, [shared_network()], used, trusted, effort, rng)]
     signals = learn_signals(corpus.select(replayed), examples, networks, used, trusted, effort, rng)
     provenance = Provenance(about, len(chosen), int(sizes.sum()), corpus.end)
-    return SiteModel(classes, networks, history.effects, provenance, signals), history
+    effects = (
+        replace(history.effects, sizes=_sizes_reached(corpus.select(chosen))) if corpus.is_polled else history.effects
+    )
+    return SiteModel(classes, networks, effects, provenance, signals), history
+
+
+def _sizes_reached(corpus: Corpus) -> Floats:
+    """By the older half of the threads, since the others are still growing."""
+    return np.asarray(np.quantile(corpus.sizes[: len(corpus) // 2 + 1], 1 - TOP_SHARES), float)
 
 
 def trim(corpus: Corpus) -> Corpus:

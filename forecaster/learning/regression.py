@@ -120,7 +120,7 @@ def _learn_level(corpus: Corpus, chosen: Ints, following: bool) -> tuple[Effects
     # Before the data speak, the late size follows the late averages alone, and the early size the early ones.
     expected = np.kron(np.eye(2), np.array(list(prior.values()))[:, None])
     weights = expected + _ridge(averages, excess - averages @ expected, counted, LEVEL_SPREAD)[0]
-    effects = Effects(np.zeros(3), (), ages, means, variances, half_lives, weights)
+    effects = Effects(np.zeros(3), (), np.empty(0), ages, means, variances, half_lives, weights)
     return effects, _Target(corpus, sizes, excess - averages @ weights, counted)
 
 

@@ -23,9 +23,10 @@ CERTAIN = 3.0  # standard errors by which it must lower the errors of threads th
 FOLDS = 5
 LEAST_SPREAD = 0.1
 # A feed has drifted when a window's average is this many of its own deviations off, and by this factor at least.
-DEVIATIONS, LEAST_DRIFT = 5.0, math.log(1.6)
+DEVIATIONS, LEAST_DRIFT = 4.0, math.log(1.5)
 MEDIAN_DEVIATION = 0.6745  # of a normal variable
-FINAL_SHARE, LARGE_AT_POST = 0.9, 5  # of threads whose total never changes; and a total that no new post has
+UNCHANGING = 0.9  # the share of threads whose total never changes, which shows a leak
+BORN_FINAL, AT_POST, LARGE = 0.1, 60.0, 6  # likewise of those that have their last one at once, if it is this large
 EMPHASIS, BESIDE = 2.0, 0.5  # on the signals' inputs, and on the others
 
 
@@ -46,7 +47,7 @@ def learn_signals(
     times, errors = corpus.start[examples.thread] + examples.age, _errors(examples, under)
     each = []
     for number, name in enumerate(corpus.signals):
-        if _seems_final(corpus.readings[name]):
+        if _seems_final(corpus.readings[name].select(corpus.posted > 0)):
             each.append(Signal(name, leaks=True))
             continue
         sampled_at, samples = samples_in(corpus, name)
@@ -65,15 +66,15 @@ def learn_signals(
 
 
 def _seems_final(readings: Readings) -> bool:
-    """Whether the totals are those of the day of an export: they never change, or posts begin with large ones."""
+    """Whether the totals are those of the day of an export: they never change, or new posts have them."""
     owners, rows = readings.flat()
-    at_post = rows[rows[:, AGE] == 0, TOTAL]
-    if len(at_post) >= FEWEST_THREADS and np.ptp(np.quantile(at_post, [0.05, 0.95])) > LARGE_AT_POST:
-        return True
     changes = np.bincount(owners[1:], (np.diff(rows[:, TOTAL]) != 0) & (np.diff(owners) == 0), len(readings.first))
-    last = readings.last(TOTAL)
+    last, firsts = readings.last(TOTAL), readings.rows[readings.first[readings.lengths > 0]]
+    is_born_final = (firsts[:, AGE] < AT_POST) & (firsts[:, TOTAL] >= last[readings.lengths > 0].clip(LARGE))
+    if is_born_final.sum() >= max(FEWEST_THREADS, BORN_FINAL * len(firsts)) and np.ptp(last[readings.lengths > 0]):
+        return True
     is_telling = (readings.lengths > 1) & (last != np.median(last))  # a constant is useless, but no leak
-    return bool(is_telling.sum() >= FEWEST_THREADS and (changes[is_telling] == 0).mean() > FINAL_SHARE)
+    return bool(is_telling.sum() >= FEWEST_THREADS and (changes[is_telling] == 0).mean() > UNCHANGING)
 
 
 def _usual(name: str, samples: Floats) -> tuple[Signal, np.ndarray]:

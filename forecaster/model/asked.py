@@ -84,6 +84,7 @@ def _part(corpus: Corpus, threads: Ints, times: Floats) -> Part:
 
 
 def _warn_of_late(times: Floats, corpus: Corpus) -> None:
-    if late := int((times > corpus.end).sum()):
+    is_polled = corpus.snapshots and not len(corpus.rows)
+    if (late := int((times > corpus.end).sum())) and not is_polled:
         text = "%d of %d forecasts are made from after the last event, and take the silence since then as real"
         log.warning(text, late, len(times))

@@ -34,7 +34,8 @@ class Drift:
             frozenset()
         )  # and signals, that are out of range as of the last call of `follow`
         self._samples: dict[str, Floats] = {}  # of each signal, the latest in a stream
-        self._in_files: dict[tuple[int, str], tuple[Signal, Floats, np.ndarray]] = {}  # by corpus and signal
+        self._in_files: dict[tuple[int, str], tuple[Signal, Corpus, Floats, np.ndarray]] = {}  # by id and name
+        self._drifted_signals: set[str] = set()
         self._recent: dict[str, Floats] = {}
         self._seen_usual: set[str] = set()
         self._told: dict[str, int] = {}  # with the number of a stream's posts since it was last out of range
@@ -44,14 +45,14 @@ class Drift:
         new_samples = defaultdict(list)
         for name, sample in samples:
             new_samples[name].append(sample)
-        for name, some in new_samples.items():
-            kept = [self._samples[name]] if name in self._samples else []
-            self._samples[name] = np.vstack([*kept, *some])[-signal_checks.WINDOW :]
+        signals = {one.name: one for one in _signals_in_use(model)}
+        for name in {*new_samples, *(self._samples.keys() & signals.keys())}:
+            self._follow_signal(name, signals.get(name), new_samples.get(name, []))
         for name, new in values.items():
             known = new[~np.isnan(new)]
             self._recent[name] = np.append(self._recent.get(name, []), known)[-WINDOW:]
         self.features = frozenset(feature.name for feature in _in_use(model) if self._is_out_of_range_now(feature))
-        self.features |= {one.name for one in _signals_in_use(model) if self._has_drifted_now(one)}
+        self.features |= self._drifted_signals & signals.keys()
         counts = {name: len(values.get(name, ())) + len(new_samples.get(name, ())) for name in (*values, *new_samples)}
         for name in self._told.keys() & counts.keys():
             self._told[name] = 0 if name in self.features else self._told[name] + counts[name]
@@ -61,14 +62,15 @@ class Drift:
     def memory(self) -> dict[str, Any]:
         """What it has seen of a stream, as plain data. Empty if that is nothing."""
         features = {name: [values.tolist(), name in self._seen_usual] for name, values in self._recent.items()}
-        signals = {name: samples.tolist() for name, samples in self._samples.items()}
+        signals = {name: [some.tolist(), name in self._drifted_signals] for name, some in sorted(self._samples.items())}
         return {"features": features, "signals": signals} if features or signals else {}
 
     def recall(self, memory: dict[str, Any]) -> None:
-        features = memory.get("features", {})
+        features, signals = memory.get("features", {}), memory.get("signals", {})
         self._recent = {name: np.array(values, float) for name, (values, _) in features.items()}
         self._seen_usual = {name for name, (_, was_usual) in features.items() if was_usual}
-        self._samples = {name: np.array(samples, float) for name, samples in memory.get("signals", {}).items()}
+        self._samples = {name: np.array(samples, float) for name, (samples, _) in signals.items()}
+        self._drifted_signals = {name for name, (_, has_drifted) in signals.items() if has_drifted}
 
     def with_usual_signals(self, model: Model, corpus: Corpus, moments: Moments) -> Moments:
         """Of threads in a file. Each signal becomes unknown, in place, at the times when it had drifted."""
@@ -99,14 +101,17 @@ class Drift:
         key = id(corpus), signal.name
         if key not in self._in_files or self._in_files[key][0] is not signal:
             times, samples = signal_checks.samples_in(corpus, signal.name)
-            self._in_files[key] = signal, times, np.append(False, signal_checks.drifted(signal, samples))
-        return self._in_files[key][1:]
+            self._in_files[key] = signal, corpus, times, np.append(False, signal_checks.drifted(signal, samples))
+        return self._in_files[key][2:]
 
-    def _has_drifted_now(self, signal: Signal) -> bool:
-        has_drifted = signal.name in self._samples and signal_checks.drifted(signal, self._samples[signal.name])[-1]
-        if has_drifted:
-            self._tell(signal.name, _OF_SIGNAL)
-        return bool(has_drifted)
+    def _follow_signal(self, name: str, signal: Signal | None, new: list[Floats]) -> None:
+        samples = np.vstack([*([self._samples[name]] if name in self._samples else []), *new])
+        self._samples[name] = samples[-signal_checks.WINDOW :]
+        if signal and signal_checks.drifted(signal, samples, name in self._drifted_signals)[-1]:
+            self._drifted_signals.add(name)
+            self._tell(name, _OF_SIGNAL)
+        else:
+            self._drifted_signals.discard(name)
 
     def _is_out_of_range_now(self, feature: Feature) -> bool:
         recent = self._recent.get(feature.name, np.empty(0))

@@ -23,7 +23,6 @@ from forecaster.threads.readings.table import AGE, TOTAL, Readings, rows_after
 from forecaster.threads.unseen import NONE, Unseen, merged
 
 Value = TypeVar("Value")
-MISSING_SHARE, FEW_MISSING = 0.2, 2  # by which a site's own count may exceed the comments that it lets us see
 _PER_THREAD = ("ids", "start", "posted", "appeared", "watched", "features", "titles", "first", "stop")
 
 
@@ -160,7 +159,7 @@ class Corpus:
             return self
         missing = np.array([self._unseen_at(thread, age).comments for thread, age in enumerate(self.watched)])
         has_snapshots = self.snapshots.lengths > 0 if self.snapshots else False
-        return self.select(missing <= has_snapshots * (FEW_MISSING + MISSING_SHARE * self.sizes))
+        return self.select(missing <= has_snapshots * may_be_missing(self.sizes))
 
     def outcomes(self, threads: Ints, ages: Floats, horizon: float) -> Floats:
         """Per row, the comments beyond those observed at that age, by the horizon's end; NaN where that is unknown."""
@@ -168,7 +167,7 @@ class Corpus:
             own = self.snapshots.select(threads)
             so_far = own.cut(ages)
             at_end = counts_at(own, ages + horizon, horizon, np.random.default_rng(0))
-            return np.where(so_far.lengths > 0, np.maximum(at_end - so_far.last(TOTAL), 0), np.nan)
+            return np.where((so_far.lengths > 0) | (ages == 0), np.maximum(at_end - so_far.last(TOTAL), 0), np.nan)
         new = self.counts(threads, ages + horizon) - self.counts(threads, ages)
         return np.where(ages + horizon <= self.watched[threads], new, np.nan)
 
@@ -249,6 +248,11 @@ class Corpus:
 
     def _unseen_at(self, thread: int, age: float) -> Unseen:
         return _at_age(self.unseen.get(self.ids[thread], ()), age, NONE)
+
+
+def may_be_missing(seen: Ints) -> Floats:
+    """By how much a site's own count may exceed the comments that it lets us see, as when some are hidden."""
+    return np.asarray(2 + 0.2 * seen)
 
 
 def _at_age(steps: Sequence[tuple[float, Value]], age: float, at_first: Value) -> Value:

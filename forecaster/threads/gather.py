@@ -12,7 +12,7 @@ from forecaster.common.errors import InputError
 from forecaster.common.utc import utc_text
 from forecaster.events import Event
 from forecaster.threads.corpus import Corpus
-from forecaster.threads.event_table import COMMENT_KINDS, EventTable
+from forecaster.threads.event_table import COMMENT_KINDS, POST_ROW, EventTable
 from forecaster.threads.kinds import REPEAT
 from forecaster.threads.polled import as_observed
 from forecaster.threads.readings.table import Readings
@@ -31,7 +31,7 @@ def gather(
     in the result.
     """
     table = EventTable(events, features, signals)
-    if as_of is not None and table.last_time < as_of:
+    if as_of is not None and table.last_time < as_of and (table.kinds <= POST_ROW).any():
         moments = map(utc_text, (table.last_time, as_of))
         log.warning("the last event is at %s, and the silence from then to %s is taken as real", *moments)
     threads, first, stop = table.sort(math.inf if as_of is None else as_of)

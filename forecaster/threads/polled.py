@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from forecaster.threads.corpus import Corpus
+import numpy as np
+
+from forecaster.threads.corpus import Corpus, may_be_missing
 from forecaster.threads.readings import stand_ins
 from forecaster.threads.readings.table import AGE, TOTAL
 
@@ -15,11 +17,14 @@ def as_observed(corpus: Corpus) -> Corpus:
     """
     if corpus.is_polled or not corpus.snapshots:
         return corpus
-    has_comments = corpus.sizes > 0
-    has_only_counts = (corpus.snapshots.last(TOTAL) > 0) & ~has_comments
-    if has_only_counts.sum() <= has_comments.sum():
-        return corpus.select(~has_only_counts)
-    corpus = corpus.select((corpus.snapshots.lengths > 0) & ~has_comments)
+    counted, seen = corpus.snapshots.last(TOTAL), corpus.sizes
+    lacks_comments = counted - seen > may_be_missing(seen) * (seen > 0)
+    # A stream lacks the beginnings of the threads that are older than itself, so they have no say if there are others.
+    is_new = corpus.start >= np.min(corpus.start + corpus.appeared, initial=np.inf)
+    say = np.sqrt(np.maximum(counted, seen)) * (is_new if (is_new & (seen > 0)).any() else 1)
+    if say @ lacks_comments <= say @ ~lacks_comments:
+        return corpus.select((seen > 0) | ~lacks_comments)
+    corpus = corpus.select(corpus.snapshots.lengths > 0)
     assert corpus.snapshots
     with_rows = corpus.with_comments(*stand_ins.of_all(corpus.snapshots, corpus.posted))
-    return replace(with_rows, is_polled=True).cut(corpus.snapshots.last(AGE))
+    return replace(with_rows, is_polled=True, unseen={}).cut(corpus.snapshots.last(AGE))

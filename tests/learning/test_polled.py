@@ -1,9 +1,12 @@
 """A simulated site that is known only through snapshots of its counts."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import forecaster
+from forecaster.alerts.top import top_count
 from forecaster.events import Event
 from forecaster.events.event import SNAPSHOT
 from forecaster.threads.gather import gather
@@ -55,6 +58,26 @@ def test_backtest_scores_forecasts_rankings_and_alerts_at_the_snapshots(polled_m
     assert [cell["coverage"]["0.95"] > 0.93 for cell in results["cells"]] == [True] * 4
     assert [one["forecast"] > one["count_so_far"] for one in results["ranking"]] == [True, True]
     assert (results["alerts"][0]["precision"] > 0.7, results["alerts"][0]["recall"] > 0.5) == (True, True)
+
+
+def test_top_share_is_the_size_that_past_threads_reached(polled_model):
+    sizes = gather(site(600, 1, start=T0)).cut(12 * HOUR).sizes
+    assert top_count(pickle.loads(pickle.dumps(polled_model))._model, 0.1) == pytest.approx(
+        np.quantile(sizes, 0.9), 0.15
+    )
+
+
+@pytest.mark.parametrize("kept", [0.05, 0.5])
+def test_site_whose_comments_are_mostly_missing_is_learned_from_its_counts(rng, kept):
+    events = site(200, 5)
+    some = [event for event in events if not event.parent_id or rng.random() < kept]
+    corpus = as_observed(gather(some + snapshots(events, 1800)))
+    assert (corpus.is_polled, corpus.sizes.sum()) == (True, pytest.approx(len(events) - 200, 0.02))
+
+
+def test_snapshots_with_no_count_get_a_warning(caplog):
+    forecaster.load().predict(as_dicts(snapshots(site(20, 5), 1800, counts=False)))
+    assert "no snapshot has a count" in caplog.text
 
 
 def test_stream_learns_the_site_and_ends_with_the_last_counts():

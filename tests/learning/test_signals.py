@@ -62,7 +62,7 @@ def test_absurd_total_is_unknown(voted_model, plain, total):
     assert predicted(voted_model, readings)["mean"].tolist() == plain["mean"].tolist()
 
 
-@pytest.mark.parametrize("factor", [0, 0.2, 5], ids=["frozen", "shrunk", "inflated"])
+@pytest.mark.parametrize("factor", [0, 0.3, 3], ids=["frozen", "shrunk", "inflated"])
 def test_feed_that_freezes_or_changes_scale_is_set_aside_until_it_is_back(voted_model, plain, caplog, factor):
     began, ended = LATER + 2 * DAY, LATER + 5 * DAY
     readings = totals(lambda time, total: total * factor if began < time < ended else total)

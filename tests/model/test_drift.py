@@ -103,7 +103,7 @@ def test_restarted_worker_and_resumed_stream_still_know_that_a_category_is_stuck
     until(lambda: first.metric("feature_out_of_range", feature="section") == 1)
     until(
         lambda: (
-            set(json.loads(rig.redis.get(rig.key("drift", "learner")))["drift"]["section"][0])
+            set(json.loads(rig.redis.get(rig.key("drift", "learner")))["drift"]["features"]["section"][0])
             == {feature_value("section", "s2")}
         )
     )

@@ -6,7 +6,7 @@ from typing import Any
 from forecaster.events.audit.totals import Totals
 from forecaster.events.audit.unread import Unread
 from forecaster.events.decoder import Decoder
-from forecaster.events.event import COUNTS, Event
+from forecaster.events.event import COUNTS, SNAPSHOT, Event
 from forecaster.events.sources.guesses import guess_fields, paths_in
 
 MANY_POSTS = 10  # with fewer, a file of nothing but new posts is ordinary
@@ -20,7 +20,8 @@ class Audit:
         self._of_rules = decoder.report_to(self._totals)
         self._has_totals = decoder.preset.states_totals
         self._first: Any = None
-        self._posts = self._comments = 0
+        self._posts = self._comments = self.snapshots = 0
+        self._has_counts = False
 
     def record(self, raw: Any) -> None:
         if self._first is None:
@@ -28,6 +29,9 @@ class Audit:
         self.unread.look_at(raw)
 
     def event(self, event: Event) -> None:
+        if event.role == SNAPSHOT:
+            self.snapshots += 1
+            self._has_counts |= event.thread_count is not None
         if event.role != COUNTS:
             return
         if event.event_id == event.thread_id:
@@ -43,13 +47,15 @@ class Audit:
         short = self._totals.warning() if whole else None
         yield from filter(None, [self.unmatched_posts(), short, self._only_posts(), self.unread.warning()])
         yield from self._of_rules
+        if self.snapshots >= MANY_POSTS and not self._has_counts and not self._comments:
+            yield "there is no comment, and no snapshot has a count of them; name it with --fields thread_count=NAME"
 
     def unmatched_posts(self) -> str | None:
         names = ", ".join(map(repr, sorted(self._decoder.preset.unmatched_posts)))
         return f"no record read is from a table, topic, file or folder {names}, which --posts names" if names else None
 
     def _only_posts(self) -> str | None:
-        if self._comments or self._posts < 2:
+        if self._comments or self._has_counts or self._posts < 2:
             return None
         used = self._decoder.paths("thread_id", "event_id", "parent_id")
         unused = guess_fields([path for path in paths_in([self._first]) if path not in used]).get("thread_id")

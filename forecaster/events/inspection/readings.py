@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from forecaster.events.audit.auditor import Audit
 from forecaster.events.decoder import Decoder
-from forecaster.events.event import COUNTS, Event
+from forecaster.events.event import COUNTS, SNAPSHOT, VOTE, Event
 from forecaster.events.parents import with_threads
 from forecaster.events.rejection import Rejected
 
@@ -36,18 +36,23 @@ class Sample:
         counted = [event for _, event in self.events if event.role == COUNTS]
         for record in self.records:
             self.audit.record(record.raw)
-        for event in counted:
+        for _, event in self.events:
             self.audit.event(event)
         dated = {(event.thread_id, event.event_id or number, event.ts) for number, event in enumerate(counted)}
         distinct = {(thread, own) for thread, own, _ in dated}
         self.posts = sum(thread == own for thread, own in distinct)
         self.comments = len(distinct) - self.posts
+        self.readings = sum(
+            event.role == VOTE or event.thread_count is not None
+            for _, event in self.events
+            if event.role in (SNAPSHOT, VOTE)
+        )
         self.reused = len(dated) - len(distinct)  # events that have the id of one at another time
 
     @property
     def is_read_in_full(self) -> bool:
         is_flawed = self.bad or self.orphans or self.reused or self.audit.unread.lists()
-        return bool(self.posts and self.comments) and not is_flawed
+        return bool((self.posts and self.comments) or self.readings) and not is_flawed
 
     @property
     def score(self) -> float:
@@ -56,4 +61,4 @@ class Sample:
         An orphan counts for less, and a reading that finds posts beats one that finds none.
         """
         comments = self.comments * (1 if self.posts else 0.6) + self.orphans / 2
-        return comments + self.posts / 100 - len(self.bad) - self.reused
+        return comments + self.readings + self.posts / 100 - len(self.bad) - self.reused

@@ -24,7 +24,9 @@ def suggestions(
     """Paragraphs. Only the first line of each is prose."""
     if given.bad:
         yield f"{len(given.bad):,} records are unreadable. The first: {given.bad[0]}."
-    elif (given.comments or given.orphans) and not given.audit.unread.lists():
+    elif (
+        given.comments or given.orphans or given.audit.snapshots or given.readings
+    ) and not given.audit.unread.lists():
         return
     elif given.score == 0:
         yield "No record is a post or a comment."

@@ -146,7 +146,11 @@ def named_signals(names: Iterable[str], preset: str | os.PathLike[str] | None) -
     """Beside a preset, the word `preset` stands for the signals that it names."""
     expanded: list[str] = []
     for name in names:
-        expanded += load_preset(preset).signals if preset and name == "preset" else [name]
+        if name == "preset" and not preset:
+            raise InputError(
+                "--signals preset needs a --preset; for a copy of a site's records, give the signal's name"
+            )
+        expanded += load_preset(preset).signals if name == "preset" else [name]
     return checked_signals(expanded)
 
 

@@ -16,6 +16,7 @@ from forecaster.threads.readings.table import AGE
 
 HORIZONS, ASKED = 12, 4  # each example asks for a few of the horizons
 CHUNK = 5_000
+POLLED_POSTS = 0.05  # examples at the post of a polled thread, for each unit of `each`
 Singles = NDArray[np.float32]
 Shifts = Callable[[Ints, Floats], Floats]  # of these threads, as they stood at these ages
 
@@ -71,13 +72,16 @@ def draw_moments(
 
     Whether an event is picked depends on its rank alone. Picking among all of a thread's events would tell the
     calibration something about the future. The chance falls slowly with rank, so the busiest threads get many.
-    A polled thread is only ever forecast from a snapshot.
+    A polled thread is forecast from a snapshot, or from its post before it has one.
     """
     if corpus.is_polled:
         threads, ages = corpus.events()
         rank = np.arange(len(threads)) - np.searchsorted(threads, threads)
         picked = rng.random(len(rank)) < each * _chance_of_snapshot(rank)
-        return threads[picked], ages[picked]
+        posts = np.flatnonzero((rng.random(len(corpus)) < each * POLLED_POSTS) & (corpus.posted > 0))
+        threads, ages = np.append(posts, threads[picked]), np.append(np.zeros(len(posts)), ages[picked])
+        order = np.argsort(threads, kind="stable")
+        return threads[order], ages[order]
     places = (np.arange(each) + rng.random((len(corpus), each))) / each
     spread = youngest * ((oldest / youngest) ** (places**0.7) - 1)
     threads, ages = corpus.events()

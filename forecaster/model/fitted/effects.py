@@ -18,6 +18,7 @@ from forecaster.model.fitted.word_effects import WordEffects
 SHIFTS = 5
 SITE_LATE, SITE_EARLY, SITE_VOLATILITY, POST_LATE, POST_EARLY = range(SHIFTS)
 LARGEST_SHIFT = 4.0
+TOP_SHARES = np.geomspace(0.001, 0.999, 31)
 LEEWAY = 2.0  # how far past either end of its range a number still counts, in half-widths of the range
 NUMBER, BOOLEAN, CATEGORY, WORDS = KINDS = "number", "boolean", "category", "words"
 
@@ -90,6 +91,9 @@ class Feature:
 class Effects:
     level: Floats = field(default_factory=lambda: np.zeros(3))  # late, early and volatility
     features: tuple[Feature, ...] = ()
+    # The counts that TOP_SHARES of a polled site's threads reached. Its model is not asked that: of the threads that a
+    # listing keeps for long enough to be learned from, nearly all are large.
+    sizes: Floats = field(default_factory=lambda: np.empty(0))
     # What the learner needs to bring the level and the categories up to date.
     ages: Floats = field(default_factory=lambda: np.zeros(2))  # the late one and the early one
     means: Floats = field(default_factory=lambda: np.zeros(2))  # of log(1 + comments) at those

@@ -14,6 +14,7 @@ from forecaster.threads.corpus import Corpus
 from forecaster.threads.readings.table import AGE, TIME
 
 WINDOW = 64  # samples
+BACK_WITHIN = 0.5  # of the limits
 LARGEST = 3.0  # that one sample's difference counts for, so that a few absurd totals set nothing aside
 
 
@@ -38,9 +39,15 @@ def window_means(signal: Signal, samples: Floats) -> Floats:
     return np.asarray((sums[WINDOW - 1 :] - np.vstack([0 * sums[:1], sums[:-WINDOW]])) / WINDOW)
 
 
-def drifted(signal: Signal, samples: Floats) -> np.ndarray:
-    """For each of successive samples, whether the window that ends with it is too far from the usual."""
-    found = np.zeros(len(samples), bool)
+def drifted(signal: Signal, samples: Floats, had_drifted: bool = False) -> np.ndarray:
+    """For each of successive samples, whether the window that ends with it is too far from the usual.
+
+    A feed that has drifted must come well within its limits again, or one near them would be heeded half of the time.
+    """
+    found = np.full(len(samples), had_drifted)
     if len(samples) >= WINDOW:
-        found[WINDOW - 1 :] = (np.abs(window_means(signal, samples)) > signal.limits).any(axis=1)
+        distance = (np.abs(window_means(signal, samples)) / signal.limits).max(axis=1)
+        is_clear = (distance > 1) | (distance < BACK_WITHIN)
+        last_clear = np.maximum.accumulate(np.where(is_clear, np.arange(len(distance)), -1))
+        found[WINDOW - 1 :] = np.where(last_clear < 0, had_drifted, distance[last_clear] > 1)
     return found

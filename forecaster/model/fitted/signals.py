@@ -27,7 +27,7 @@ class Signal:
     usual: Floats = field(default_factory=lambda: np.empty((0, MEASURES)))  # (TERMS, MEASURES); empty for no effect
     ranges: Floats = field(default_factory=lambda: np.zeros((2, 2)))  # the lowest and highest log age and log size
     spreads: Floats = field(default_factory=lambda: np.ones(MEASURES))  # of the differences from the usual
-    limits: Floats = field(default_factory=lambda: np.zeros(MEASURES))  # on their average over many threads
+    limits: Floats = field(default_factory=lambda: np.ones(MEASURES))  # on their average over many threads
     gain: float = 0.0  # the share of the variance of the forecasts' errors that it explained
     leaks: bool = False  # its totals seemed to be final ones
 

@@ -16,7 +16,7 @@ from forecaster.events.title_words import HASHES
 from forecaster.model.base import Provenance
 from forecaster.model.fitted.calibration import BRANCHING_SHIFT, CELLS, OUTPUTS, SCALES, SCENARIOS, Network
 from forecaster.model.fitted.classes import BINS, MOST_BRANCHING, RATES, Classes
-from forecaster.model.fitted.effects import CATEGORY, KINDS, WORDS, Effects, Feature
+from forecaster.model.fitted.effects import CATEGORY, KINDS, TOP_SHARES, WORDS, Effects, Feature
 from forecaster.model.fitted.network_inputs import input_names
 from forecaster.model.fitted.released_inputs import released_names
 from forecaster.model.fitted.rhythm import STEPS
@@ -176,7 +176,11 @@ def _signals(file: _Section, classes: Classes) -> Signals:
 def _signal(section: _Section) -> Signal:
     usual, ranges = section.array("usual", ANY, MEASURES), section.array("ranges", 2, 2)
     spreads, limits = section.array("spreads", MEASURES), section.array("limits", MEASURES)
-    if len(usual) not in (0, TERMS) or spreads.min() <= 0 or np.abs([*usual.flat, *ranges.flat]).max() > LARGEST_WEIGHT:
+    if (
+        len(usual) not in (0, TERMS)
+        or min(*spreads, *limits) <= 0
+        or np.abs([*usual.flat, *ranges.flat]).max() > LARGEST_WEIGHT
+    ):
         raise InputError(
             f"{section.prefix}usual needs 0 or {TERMS} rows within ±{LARGEST_WEIGHT:g}, and positive spreads"
         )
@@ -189,7 +193,8 @@ def _effects(section: _Section) -> Effects:
     ages, means, variances = (section.array(name, 2) for name in ("ages", "means", "variances"))
     half_lives = section.array("half_lives", ANY)
     weights = section.array("weights", 2 * len(half_lives), 2)
-    return Effects(section.array("level", 3), features, ages, means, variances, half_lives, weights)
+    sizes = section.array("sizes", len(TOP_SHARES)) if section.content.get("sizes") else np.empty(0)
+    return Effects(section.array("level", 3), features, sizes, ages, means, variances, half_lives, weights)
 
 
 def _feature(section: _Section) -> Feature:

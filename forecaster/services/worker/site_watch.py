@@ -49,6 +49,10 @@ class SiteWatch:
         """The site's time, by which a late comment is told from one that is merely in a quiet partition."""
         return self._clock + min(monotonic - self._clock_at, LONGEST_IDLE)
 
+    def forget_time(self) -> None:
+        """After a fault, records may be read again, and are not late for that."""
+        self._clock = -math.inf
+
     def show(self, state: str) -> None:
         for one in STATES:
             self._metrics.status.labels(one).set(one == state)

@@ -239,6 +239,7 @@ class Worker(Loop):
 
     def _recover(self, fault: Fault) -> None:
         self._busy = False
+        self._site.forget_time()
         if not isinstance(fault, Unavailable):
             self._unwritten = None
         if isinstance(fault, Fenced):

@@ -70,10 +70,28 @@ def _added(totals: Floats, row: int, first: int, posted: float) -> float:
 
 @subroutine
 def _clean(readings: Floats, first: int, stop: int, totals: Floats) -> None:
-    """Fill in totals that never fall. One reading that is off is passed over, and deleted comments are taken back."""
+    """Fill in totals that never fall.
+
+    A reading that is far above later ones, or far below earlier ones, is a glitch, and a straight line takes its place.
+    A small fall is of deleted comments, which are taken back from the earlier stretches.
+    """
+    good, highest = first - 1, 0.0  # the last row that was no glitch
+    for row in range(first, stop):
+        total = totals[row] = readings[row, TOTAL]
+        if row < stop - 1:
+            following = readings[row + 1, TOTAL]
+            is_spike = row > first and _is_far_above(total, following) and not _is_far_above(highest, following)
+            if is_spike or _is_far_above(total, readings[stop - 1, TOTAL]) or _is_far_above(highest, total):
+                continue
+        before = totals[good] if good >= first else 0.0
+        for glitch in range(good + 1, row):
+            totals[glitch] = np.rint(before + (total - before) * (glitch - good) / (row - good))
+        good, highest = row, max(total, highest)
     ceiling = np.inf
     for row in range(stop - 1, first - 1, -1):
-        total = readings[row, TOTAL]
-        if first < row < stop - 1:
-            total = max(total, min(readings[row - 1, TOTAL], readings[row + 1, TOTAL]))
-        totals[row] = ceiling = max(min(total, ceiling), 0.0)
+        totals[row] = ceiling = max(min(totals[row], ceiling), 0.0)
+
+
+@subroutine
+def _is_far_above(total: float, other: float) -> bool:
+    return total > 1.1 * other + 2

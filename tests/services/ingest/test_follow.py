@@ -89,7 +89,7 @@ def test_position_waits_for_kafka_and_the_site_is_not_asked_again_meanwhile(rig,
 
     follow(rig, site, stack.enter_context(site.serving()), fail_twice)
     until(lambda: len(published(rig)) == 20)
-    assert saved_meanwhile == [(None, 1), (None, 1)]
+    assert saved_meanwhile == [(None, 2), (None, 2)]  # for the posts, and for the likes
 
 
 def test_dead_and_deleted_stories_leave_the_rankings_and_an_emptied_redis_loses_no_reply(rig, stack):

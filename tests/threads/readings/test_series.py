@@ -55,15 +55,17 @@ def test_total_at_the_posts_own_time_says_nothing():
         ([3, 3, 40], True, [3, 0, 37]),
         ([3, 3, 40], False, [0, 0, 37]),
         ([5, 9, 8], True, [5, 3, 0]),
-        ([5, 0, 8], True, [5, 0, 3]),
-        ([5, 9000, 8], True, [5, 3, 0]),
+        ([5, 0, 9], True, [5, 2, 2]),
+        ([5, 9000, 9], True, [5, 2, 2]),
+        ([30, 0, 0, 33], True, [30, 1, 1, 1]),
+        ([30, 900, 900, 33], True, [30, 1, 1, 1]),
     ],
-    ids=["plain", "no post", "a fall", "a dip", "a spike"],
+    ids=["plain", "no post", "a fall", "a dip", "a spike", "a long dip", "a long spike"],
 )
 def test_stand_ins_lie_in_the_stretches_that_added_them(counts, posted, added):
-    series = np.column_stack([T0 + 600.0 * np.arange(1, 4), counts])
+    series = np.column_stack([T0 + 600.0 * np.arange(1, len(counts) + 1), counts])
     rows = stand_ins.beside_comments(series, T0, posted, np.empty((0, 3)), NONE)
-    assert np.histogram(rows[:, 0], [0, 600, 1200, 1800], weights=rows[:, 2])[0] == pytest.approx(added)
+    assert np.histogram(rows[:, 0], [0, *(series[:, 0] - T0)], weights=rows[:, 2])[0] == pytest.approx(added)
 
 
 def test_count_between_two_snapshots_is_a_binomial_draw_and_is_unknown_far_from_both(rng):

@@ -8,7 +8,7 @@ from typing import Any
 
 from forecaster.common.errors import InputError
 from forecaster.events import Decoder, Rejected
-from forecaster.events.event import SNAPSHOT
+from forecaster.events.event import SNAPSHOT, THREAD_COUNT
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
 
@@ -16,6 +16,7 @@ READ_AT = "read_at"  # the header that dates a record
 DEEPEST = 4  # objects within which the list may lie
 TRIED = 5  # records of each list, to tell the threads from other lists, such as one of users
 LONGEST_RETRY = 60.0  # a site that fails is asked no sooner than this, or than usual
+Item = dict[str, Any]
 
 
 class Poll(Feed):
@@ -27,6 +28,7 @@ class Poll(Feed):
         if not url:
             raise InputError("polling needs the listing's --url, such as https://news.example.org/newest.json")
         self._api, self._every, self._decoder = SiteApi(url), every, decoder
+        self._path: tuple[str, ...] = ()  # to the list of threads
         self._checksum = zlib.crc32(url.rpartition("@")[2].encode())  # a query tells listings apart, and may be secret
 
     def __str__(self) -> str:
@@ -55,40 +57,44 @@ class Poll(Feed):
         self._api.close()
 
     def _threads_in(self, answer: Any, now: float) -> list[SiteRecord]:
-        """The list whose records say most of a thread. A listing may be empty."""
-        headers, lists = [(READ_AT, repr(now).encode())], list(_lists_in(answer))
-        each = [
-            [SiteRecord(self.name, at, encoded(one), headers=headers) for at, one in enumerate(some)] for some in lists
-        ]
-        best = max(
-            each, key=lambda records: (max(map(self._worth, records[:TRIED]), default=0), len(records)), default=None
-        )
-        if best is None:
-            raise self._api.unexpected("", "a listing: it holds no list of records")
-        if any(map(self._worth, best)):
-            return best
-        if not all(lists):
+        """The list whose records say most of a thread. Once it is known where that lies, it may be empty."""
+        lists, headers = dict(_lists_in(answer)), [(READ_AT, repr(now).encode())]
+
+        def records(items: list[Item]) -> list[SiteRecord]:
+            return [SiteRecord(self.name, at, encoded(item), headers=headers) for at, item in enumerate(items)]
+
+        worths = {path: max(map(self._worth, records(items[:TRIED]))) for path, items in lists.items() if items}
+        if any(worths.values()):
+            self._path = max(worths, key=lambda path: (worths[path], len(lists[path])))
+            return records(lists[self._path])
+        if answer == [] or lists.get(self._path) == []:
             return []
-        names = ", ".join(list(lists[each.index(best)][0])[:20])
+        if not worths:
+            raise self._api.unexpected("", "a listing: it holds no list of records")
+        names = ", ".join(lists[max(worths, key=lambda path: len(lists[path][0]))][0])
         raise SiteTrouble(
-            f"{self._api}: no record gives a thread's id with its count, its time or a signal. Name them as in "
-            f"--fields thread_id=id,thread_ts=created,thread_count=replies; the first record has {names!r:.400}"
+            f"{self._api}: no record gives a thread's id and its count. Name them as in --fields "
+            f"thread_id=id,thread_ts=created,thread_count=replies; a record has {names!r:.600}"
         )
 
     def _worth(self, record: SiteRecord) -> int:
-        """How many things it says of its thread. A value that is there and cannot be read is left for a dead letter."""
+        """How many things it says of its thread. A value that is there and cannot be read is left for a dead letter.
+
+        A listing may serve for signals alone, but not if the user has named a count that it lacks.
+        """
         try:
             events = self._decoder.decode(record.value, record.headers, record.topic)
         except Rejected as rejection:
             return int(rejection.reason != "missing_field")
-        parts = [(one.thread_ts, one.thread_count, one.totals) for one in events if one.role == SNAPSHOT]
-        return sum(part is not None for some in parts for part in some)
+        snapshots = [one for one in events if one.role == SNAPSHOT and (one.thread_count is not None or one.totals)]
+        if THREAD_COUNT in self._decoder.fields and all(one.thread_count is None for one in snapshots):
+            return 0
+        return sum(part is not None for one in snapshots for part in (one.thread_ts, one.thread_count, one.totals))
 
 
-def _lists_in(value: Any, depth: int = 0) -> Iterator[list[dict[str, Any]]]:
+def _lists_in(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], list[Item]]]:
     if type(value) is list:
-        if (records := [item for item in value if type(item) is dict]) or not value:
-            yield records
-    elif type(value) is dict and depth < DEEPEST:
-        for inner in value.values():
-            yield from _lists_in(inner, depth + 1)
+        yield path, [item for item in value if type(item) is dict]
+    elif type(value) is dict and len(path) < DEEPEST:
+        for name, inner in value.items():
+            yield from _lists_in(inner, (*path, name))

@@ -130,7 +130,13 @@ def test_each_record_of_a_listing_becomes_a_snapshot_dated_when_it_was_read(star
 def test_poll_asks_no_sooner_after_a_restart_or_a_failure_and_says_what_is_wrong(start):
     asked, answers = (
         [],
-        [(500, b""), (200, {"error": "no"}), (200, [{"id": 1}]), (200, []), (200, [STORY, STORY | {"replies": "x"}])],
+        [
+            (500, b""),
+            (200, {"error": "no", "details": []}),
+            (200, {"errors": [], "items": [{"key": 1, "made": 5}]}),
+            (200, []),
+            (200, [STORY, STORY | {"replies": "x"}]),
+        ],
     )
 
     def answer(path, *_):
@@ -142,7 +148,7 @@ def test_poll_asks_no_sooner_after_a_restart_or_a_failure_and_says_what_is_wrong
     )
     assert (feed.read().pause, asked, "secret" in str(feed)) == (pytest.approx(200, abs=20), [], False)
     feed.start(None, 0)
-    for cause in ("500", "holds no list", "no record gives a thread's id.*the first record has 'id'"):
+    for cause in ("500", "holds no list", "no record gives a thread's id.*a record has 'key, made'"):
         with pytest.raises(SiteTrouble, match=cause) as trouble:
             feed.read()
         assert trouble.value.retry_after == 60
