@@ -41,6 +41,7 @@ class Reading(TypedDict, total=False):
     preset: FilePath
     posts: Sequence[str] | str
     follow_parents: bool
+    shared_names: Sequence[str] | str
     date_order: str
     encoding: str
     bad_rows: Literal["stop", "skip"]
@@ -122,7 +123,7 @@ def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:
 
 
 def checked_reading(reading: Reading) -> dict[str, Any]:
-    """With `fields` and `posts` parsed, if they were given as a command takes them."""
+    """With `fields` and the lists parsed, if they were given as a command takes them."""
     if unknown := reading.keys() - Reading.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if reading.get("bad_rows", "stop") not in ("stop", "skip"):
@@ -134,8 +135,8 @@ def checked_reading(reading: Reading) -> dict[str, Any]:
         options["fields"] = parse_fields(fields)
     elif fields is not None and not isinstance(fields, Mapping):
         raise InputError(f'fields must be like {{"ts": "created"}} or "ts=created", and not {type(fields).__name__}')
-    if isinstance(posts := options.get("posts"), str):
-        options["posts"] = posts.split(",")
+    for name in {"posts", "shared_names"} & options.keys():
+        options[name] = options[name].split(",") if isinstance(options[name], str) else list(map(str, options[name]))
     return options
 
 

@@ -9,6 +9,7 @@ from forecaster.api.data_frames import Reading, as_record, checked_reading, eage
 from forecaster.common.errors import InputError
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
+from forecaster.events.decoder import WRITTEN
 from forecaster.events.parents import RecentParents
 from forecaster.events.sources import BUILT_IN
 from forecaster.events.sources.preset import preset_content
@@ -41,11 +42,11 @@ class StreamInput:
     def memory(self) -> dict[str, Any]:
         return self._options | ({"parents": self._parents.memory()} if self._parents else {})
 
-    def read(self, given: Any, latest: float) -> list[list[Event]]:
-        """Each record's events. It changes nothing. An event dated after `latest` is a bad one."""
+    def read(self, given: Any, now: float, latest: float) -> list[list[Event]]:
+        """Each record's events, as they came at the time `now`. It changes nothing. One after `latest` is a bad one."""
         records: list[list[Event]] = []
         is_single = isinstance(given, Mapping | str | bytes | bytearray)
-        for position, events in enumerate([self._decoded(given)] if is_single else self._each_decoded(given)):
+        for position, events in enumerate([self._decoded(now, given)] if is_single else self._each_decoded(now, given)):
             try:
                 if isinstance(events, Rejected):
                     raise events
@@ -69,7 +70,7 @@ class StreamInput:
             log.warning("warning: %d comments are left out, as their parents have led to no post in 14 days", lost)
         return self._parents.resolve(events, now)
 
-    def _each_decoded(self, given: Any) -> Iterator[list[Event] | Rejected]:
+    def _each_decoded(self, now: float, given: Any) -> Iterator[list[Event] | Rejected]:
         if not isinstance(given, list) and (frame := eager_frame(given)) is not None:
             try:
                 return (events for _, _, events in (frame_rows(frame, self.decoder) if len(frame) else ()))
@@ -79,15 +80,14 @@ class StreamInput:
             raise InputError(
                 f"give a dict or its JSON, several of them, or a data frame, and not {type(given).__name__}"
             )
-        return map(self._decoded, given)
+        return (self._decoded(now, record) for record in given)
 
-    def _decoded(self, record: Any) -> list[Event] | Rejected:
+    def _decoded(self, now: float, record: Any) -> list[Event] | Rejected:
         try:
             if isinstance(record, str | bytes | bytearray):
-                return self.decoder.decode(
-                    record.encode(errors="surrogatepass") if isinstance(record, str) else bytes(record)
-                )
-            return self.decoder.read(as_record(record))
+                text = record.encode(errors="surrogatepass") if isinstance(record, str) else bytes(record)
+                return self.decoder.decode(text, written=now)
+            return self.decoder.read(as_record(record), {WRITTEN: now})
         except Rejected as rejection:
             return rejection
         except RecursionError:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from forecaster.alerts.checks import Arrival, Check
 from forecaster.alerts.marks import Marks
 from forecaster.alerts.rulefile import Rule
-from forecaster.common.compiled import Ints
+from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Model, Moments
 from forecaster.threads.corpus import Corpus
 
@@ -27,16 +27,16 @@ class RuleReplay:
         self._before = [(0, 0)] * len(test)  # each thread's comments as evidence, and those implied, at its last check
         self.fired: list[list[Fired]] = [[] for _ in rules]
 
-    def check(self, model: Model, moments: Moments, threads: Ints, observed: Ints, crowd: Ints) -> None:
+    def check(self, model: Model, moments: Moments, threads: Ints, ages: Floats, observed: Ints, crowd: Ints) -> None:
         """Each thread's events must come in order."""
         if not self._rules:
             return
-        implied = (observed - self._test.counts(threads, moments.age)) * ~self._test.polled(threads, moments.age)
-        columns = threads, moments.start + moments.age, observed, crowd, implied
+        implied = (observed - self._test.counts(threads, ages)) * ~self._test.polled(threads, ages)
+        columns = threads, self._test.start[threads] + ages, observed, crowd, implied
         checks = [self._check_of(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         for rule, fired in zip(self._rules, self.fired, strict=True):
             for row, _, details in rule.check(model, moments, checks):
-                fired.append(Fired(int(threads[row]), float(moments.age[row]), details.get("at_least")))
+                fired.append(Fired(int(threads[row]), float(ages[row]), details.get("at_least")))
 
     def _check_of(self, thread: int, now: float, observed: int, crowd: int, implied: int) -> Check:
         before, self._before[thread] = self._before[thread], (crowd - implied, implied)

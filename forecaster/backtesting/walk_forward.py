@@ -91,7 +91,7 @@ def replay(
         for number, threshold in enumerate(thresholds):
             chances[number, rows] = threshold.chances(model, moments, crowd, LEAST_CHANCE)
             targets[number, rows] = threshold.target(model)
-        alerts.check(model, moments, threads[rows], observed[rows], crowd)
+        alerts.check(model, moments, threads[rows], row_ages[rows], observed[rows], crowd)
 
     steps = [  # each with the rows that it applies to
         (rank, group == RANKED),

@@ -64,6 +64,7 @@ class Partition:
 class Batch:
     partition: Partition
     behind: bool = False  # more events are waiting
+    history_until: float = -math.inf  # the latest time of its events that are marked as history, which raise no alert
     site_time: float = -math.inf  # when its events came, if that is known and they had not been waiting
     # From the feed.
     events: list[Admitted] = field(default_factory=list)
@@ -82,10 +83,11 @@ class Batch:
     # To write.
     changed: dict[str, None] = field(default_factory=dict)  # the threads that were forecast, as an ordered set
     scores: dict[str, list[float]] = field(default_factory=dict)  # by thread, its new score in each ranking
-    noted: list[str] = field(default_factory=list)  # changed with no forecast; such a thread is never live
+    noted: list[str] = field(default_factory=list)  # changed with no forecast
     next_ticks: dict[str, float] = field(default_factory=dict)  # the timers to set; infinite for a retired thread
     new_threads: list[str] = field(default_factory=list)
-    deleted: list[str] = field(default_factory=list)
+    deleted: list[str] = field(default_factory=list)  # or hidden
+    left: dict[str, list[str]] = field(default_factory=dict)  # the threads that have moved out of each section
     sections: dict[str, list[str]] = field(default_factory=dict)  # the threads of `changed` and `scores` in each
     described: list[dict[str, Any]] = field(default_factory=list)  # the fields of each post, or of its stand-in
     samples: list[tuple[str, Floats]] = field(default_factory=list)  # of signals; see `signal_checks.py`
@@ -96,6 +98,7 @@ class Batch:
     misdated: list[int] = field(default_factory=list)  # offsets
     unranked: int = 0  # posts of a section past the limit
     dropped_alerts: list[str] = field(default_factory=list)  # their rules' names
+    flooders: list[str] = field(default_factory=list)  # the author of each repeat
     ticks: int = 0  # among the forecasts
     skipped_ticks: int = 0
     woken_early: bool = False  # whether any thread had a tick before its timer
@@ -118,14 +121,16 @@ class Batch:
         return {name: list(duplicates.wanted(self.threads[name].bucketed, ids)) for name, ids in new_ids.items()}
 
     def live_to_write(self) -> list[str]:
-        return [name for name in self.changed if self.threads[name].unsaved and not self.threads[name].retired]
+        noted = [name for name in dict.fromkeys(self.noted) if name not in self.changed and self.threads[name].is_live]
+        return noted + [name for name in self.changed if self.threads[name].unsaved and not self.threads[name].retired]
 
     def retired(self) -> list[str]:
         return [name for name in self.changed if self.threads[name].retired]
 
     def expiring(self) -> list[str]:
         """The threads to keep for --keep-retired from now on. Those that have retired come first."""
-        return self.retired() + [name for name in dict.fromkeys(self.noted) if name not in self.changed]
+        noted = (name for name in dict.fromkeys(self.noted) if name not in self.changed)
+        return self.retired() + [name for name in noted if not self.threads[name].is_live]
 
     def skips_ticks(self, settings: Settings) -> bool:
         """Whether a thread gets only the latest of several ticks that are due."""

@@ -29,7 +29,7 @@ class Chunk:
         self.rows: list[tuple[Batch, Tracked]] = []
 
     def add(self, batch: Batch, thread: Tracked, heading: Heading) -> None:
-        if self._settings.rules and heading.trigger == "event" and not heading.closed:
+        if self._settings.rules and heading.trigger == "event" and not heading.closed and not thread.hidden:
             self._checks[len(self.rows)] = batch.watches[heading.thread_id].check(heading.as_of)
         self._frozen.add(thread, heading)
         self.rows.append((batch, thread))
@@ -89,7 +89,7 @@ class Chunk:
             for index, number, details in rule.check(self._model, moments, checks):
                 row = rows[index]
                 (batch, thread), thread_id, as_of = self.rows[row], headings[row].thread_id, headings[row].as_of
-                if self._wall - as_of > self._settings.max_alert_age:
+                if self._wall - as_of > self._settings.max_alert_age or as_of <= batch.history_until or thread.hidden:
                     batch.dropped_alerts.append(rule.name)
                 else:
                     alert = alert_message(rule.name, number, thread_id, as_of, details | thread.shown(), forecasts[row])

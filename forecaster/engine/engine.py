@@ -1,5 +1,6 @@
 """The engine, as its hosts see it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -14,11 +15,12 @@ from forecaster.engine.ticks.plan import plan_of
 from forecaster.engine.ticks.policy import TickPolicy
 from forecaster.engine.time import dating
 from forecaster.engine.update import Update
-from forecaster.events.event import DELETES, NO_TIME, TITLE, Event
+from forecaster.events.event import COUNTS, DELETES, NO_TIME, SNAPSHOT, TITLE, Event
 from forecaster.events.features import feature_value
 from forecaster.model.base import Model
 from forecaster.model.drift import Drift
 from forecaster.model.fitted.site import ignoring
+from forecaster.threads.crowd import SharedNames
 
 
 class Engine:
@@ -35,6 +37,7 @@ class Engine:
 
     def __init__(self, settings: Settings, model: Model) -> None:
         self.settings, self.drift, self._policy = settings, Drift(), TickPolicy(settings)
+        self._shared_names = SharedNames()
         self.use(model)
 
     def use(self, model: Model, more_features: Sequence[str] = (), more_signals: Sequence[str] = ()) -> None:
@@ -52,7 +55,14 @@ class Engine:
         self.model = ignoring(self.model, self.drift.features)
 
     def admit(
-        self, batch: Batch, offset: int, event: Event, written: float, wall: float, first: Callable[[], Iterable[Event]]
+        self,
+        batch: Batch,
+        offset: int,
+        event: Event,
+        written: float,
+        wall: float,
+        first: Callable[[], Iterable[Event]],
+        is_history: bool = False,
     ) -> None:
         """Add an event to the batch, with any impossible time replaced, and move the partition's clock.
 
@@ -62,6 +72,8 @@ class Engine:
         clock, skew = batch.partition.clock, self.settings.max_skew
         if event.role == DELETES:  # it holds whatever its time, and so says nothing of the clock
             event = event if event.ts <= wall + skew else event._replace(ts=NO_TIME)
+        elif event.role == SNAPSHOT and event.is_note:  # likewise
+            event = event if event.ts <= wall + skew else event._replace(ts=wall)
         else:
             if dating.is_doubtful(event, min(written, wall) + skew):
                 now = clock.best_guess if clock.has_time else dating.usual_time(first())
@@ -69,6 +81,10 @@ class Engine:
                 if event != stated:
                     batch.misdated.append(offset)
             clock.observe(event.ts)
+            if is_history:
+                clock.history_at, batch.history_until = event.ts, max(event.ts, batch.history_until)
+            elif event.role == COUNTS:
+                clock.history_at = math.inf
         lag = (batch.site_time if batch.site_time > clock.now else clock.now) - event.ts
         # The named tuple's own constructor is written in Python.
         batch.events.append(tuple.__new__(Admitted, (offset, event, clock.believed, lag)))
@@ -91,6 +107,9 @@ class Engine:
 
     def conclude(self, batches: Sequence[Batch]) -> tuple[int, dict[str, Floats]]:
         """Watch for drift. Gives the number of posts, and each feature's values on those that have it."""
+        for batch in batches:
+            for author in batch.flooders:
+                self._shared_names.note(author)
         posts = [fields for batch in batches for fields in batch.described] if self.features else []
         samples = [sample for batch in batches for sample in batch.samples]
         if not posts and not samples:

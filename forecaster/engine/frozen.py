@@ -24,11 +24,14 @@ class Frozen:
         self.headings: list[Heading] = []
         self._frozen: list[tuple[bytes, float, bytes]] = []  # running values, start and features
         self._comments: list[Floats] = []
-        # These two are by row, since most threads have neither.
+        # These are by row, since most threads have none.
+        self._late_by: dict[int, float] = {}
         self._signals: dict[int, list[Floats]] = {}
         self._last_stretches: dict[int, tuple[float, float]] = {}
 
     def add(self, thread: Tracked, heading: Heading) -> None:
+        if thread.late_by:
+            self._late_by[len(self.headings)] = thread.late_by
         if thread.readings:
             self._add_readings(thread, len(self.headings))
         self.headings.append(heading)
@@ -53,6 +56,10 @@ class Frozen:
             rows, stretch = list(self._last_stretches), np.zeros(len(ages))
             ages[rows], stretch[rows] = np.transpose(list(self._last_stretches.values()))
             moments = moments._replace(stretch=stretch, gap=np.array([heading.gap for heading in self.headings]))
+        if self._late_by:
+            late_by = np.zeros(len(ages))
+            late_by[list(self._late_by)] = list(self._late_by.values())
+            moments = moments.posted_later(late_by)
         return moments
 
     def _add_readings(self, thread: Tracked, row: int) -> None:

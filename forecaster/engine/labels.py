@@ -12,6 +12,7 @@ from forecaster.engine.batch import Batch
 from forecaster.engine.settings import Settings
 from forecaster.engine.tracked import Tracked
 from forecaster.events.event import LINK, SNAPSHOT, TITLE, Event
+from forecaster.threads.thread import NO_NEWS, NOTHING, SAME_HISTORY
 
 log = logging.getLogger(__name__)
 
@@ -22,23 +23,29 @@ _SECTION = "section:"  # and the field's name, so that none can be taken for a t
 _SINCE = "since:"  # and a label's name, for the time of the snapshot that gave it
 
 
-def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> bool:
-    """From a post or a snapshot, and say whether anything is new. For each field, the latest snapshot wins."""
-    labels, fields = orjson.loads(thread.labels) if thread.labels else {}, event.other or {}
-    for name, text in (_shown(fields) if settings.titles and not thread.deleted else {}).items():
-        if event.role == SNAPSHOT:
-            if (event.ts, text) > (labels.get(_SINCE + name, -math.inf), labels.get(name, "")):
-                labels |= {name: text, _SINCE + name: event.ts}
-        else:
-            labels.setdefault(name, text)
-    field = settings.sections
-    if field and _SECTION + field not in labels and (name := _text(fields.get(field))):
-        fits = len(name) <= LONGEST_NAME and name.isprintable()
+def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> int:
+    """From a post or a snapshot. Says what has changed, as `Thread.add` does.
+
+    For each label the latest snapshot wins. Where none has given it, the post does, in the version that came last.
+    """
+    before, fields = orjson.loads(thread.labels) if thread.labels else {}, event.other or {}
+    given = _shown(fields) if settings.titles and not thread.is_withheld else {}
+    if settings.sections and (section := _text(fields.get(settings.sections))):
+        fits = len(section) <= LONGEST_NAME and section.isprintable()
         if fits:
-            labels[_SECTION + field] = name
-        batch.unranked += not (fits and _has_room(batch, name))
-    before, thread.labels = thread.labels, orjson.dumps(labels) if labels else b""
-    return thread.labels != before
+            given[_SECTION + settings.sections] = section
+        if event.role != SNAPSHOT and (not before or section != before.get(_SECTION + settings.sections)):
+            batch.unranked += not (fits and _has_room(batch, section))
+    time = event.ts if event.role == SNAPSHOT else -math.inf
+    given = {name: text for name, text in given.items() if time >= before.get(_SINCE + name, -math.inf)}
+    after = before | given | {_SINCE + name: time for name in given if event.role == SNAPSHOT}
+    if after == before:
+        return NOTHING
+    thread.labels, new = orjson.dumps(after), [name for name in given if given[name] != before.get(name)]
+    for name in new:
+        if name.startswith(_SECTION) and name in before:
+            batch.left.setdefault(before[name], []).append(event.thread_id)
+    return SAME_HISTORY if new and thread.has_begun else NO_NEWS
 
 
 def _shown(fields: Mapping[str, object]) -> dict[str, str]:
@@ -54,7 +61,7 @@ def _shown(fields: Mapping[str, object]) -> dict[str, str]:
 
 def erase(thread: Tracked) -> None:
     """Its title and link. Its section is still needed, to take it out of that ranking."""
-    sections = {name: text for name, text in orjson.loads(thread.labels or b"{}").items() if name.startswith(_SECTION)}
+    sections = {name: text for name, text in orjson.loads(thread.labels or b"{}").items() if _SECTION in name}
     thread.labels = orjson.dumps(sections) if sections else b""
 
 
@@ -67,6 +74,10 @@ def group(batch: Batch, field: str) -> None:
     for thread_id in {**batch.changed, **batch.scores}:
         if (name := section_of(batch.threads[thread_id], field)) and _has_room(batch, name):
             batch.sections.setdefault(name, []).append(thread_id)
+    for name, ids in batch.left.items():
+        ids[:] = [thread_id for thread_id in ids if section_of(batch.threads[thread_id], field) != name]  # or are back
+        if name in batch.partition.sections:
+            batch.sections.setdefault(name, [])
     if batch.missing:  # their sections were lost with their states
         batch.sections = {name: [] for name in batch.partition.sections} | batch.sections
 

@@ -15,19 +15,21 @@ from forecaster.model.base import Model
 from forecaster.model.messages import Heading
 from forecaster.threads import ages
 from forecaster.threads.kinds import kind_of
+from forecaster.threads.late_start import CROWD, FEW, SILENCE, from_age, late_start
 from forecaster.threads.readings.series import EMPTY
 from forecaster.threads.readings.summary import summary
 from forecaster.threads.thread import FIRST_COMMENT, LATE_ROW, NEWEST_ROW, OTHER_HISTORY, Thread
 
 # A long thread's filter is run again once this share of its comments, or this many, have come late.
 LATE_SHARE, MOST_LATE = 0.02, 60_000
-FEW_COMMENTS = 12  # up to which adding them one by one is quicker than folding them as an array
+FEW_COMMENTS = CROWD - 1  # too few for a late start; adding them one by one is quicker than folding them as an array
 _ALL = np.array([math.inf])
 
 
 @dataclass(slots=True, kw_only=True)
 class Tracked(Thread):
     running: Floats  # the model's filter values
+    late_by: float = 0.0  # the age from which they count; see `threads/late_start.py`
     late: int = 0  # comments that the filter has taken out of order
     sequence: int = -1  # the input offset of the last event counted
     sleep: Sleep = field(default_factory=Sleep)
@@ -57,20 +59,26 @@ class Tracked(Thread):
         if change == OTHER_HISTORY or (change == LATE_ROW and self._is_worth_rebuilding()):
             self.rebuild(model)
         elif change in (NEWEST_ROW, LATE_ROW):
-            self.late += change == LATE_ROW
-            model.absorb(self.running, self.start, max(event.ts - self.start, 0.0), kind_of(event), 1.0)
+            age = event.ts - self.start
+            if (age >= SILENCE and self.evidence <= FEW + CROWD <= self.observed + FEW) or age < self.late_by:
+                self.rebuild(model)
+            else:
+                self.late += change == LATE_ROW
+                model.absorb(self.running, self.start + self.late_by, max(age - self.late_by, 0.0), kind_of(event), 1.0)
         return change
 
     def rebuild(self, model: Model) -> None:
         """Recompute the running values from the record."""
-        self.late = 0
+        self.late, self.late_by = 0, 0.0
         is_plain = ages.group_count(self.record) == self.evidence == self.observed and not self.overtaken
         if is_plain and self.observed <= FEW_COMMENTS:
             self.running = np.zeros(model.width)
             for time, kind, _ in sorted(ages.groups_of(self.record), key=itemgetter(0)):
                 model.absorb(self.running, self.start, max(time - self.start, 0.0), kind, 1.0)
         else:
-            self.running = model.fold(self.start, self.history(spread=True), _ALL)[0]
+            history = self.history(spread=True)
+            self.late_by = late_start(history)[0] if model.heeds_late_starts else 0.0
+            self.running = model.fold(self.start + self.late_by, from_age(history, self.late_by), _ALL)[0]
 
     def seen_until(self, clock: float) -> float:
         """The time up to which its comments have come, when the clock says this."""

@@ -16,7 +16,7 @@ from forecaster.events.title_words import title_words
 from forecaster.model.base import Model
 from forecaster.model.fitted.signal_checks import is_sample
 from forecaster.threads.readings.series import EMPTY
-from forecaster.threads.thread import FIRST_COMMENT, NO_NEWS, NOTHING, SAME_HISTORY
+from forecaster.threads.thread import FIRST_COMMENT, NO_NEWS, NOTHING
 
 ROWS = 800  # in a chunk
 # How an event is counted in the metrics, by its role: if it calls for no forecast, and if it does.
@@ -68,10 +68,18 @@ class Update:
                 if self._count_vote(batch, offset, event, thread):
                     put_off[thread_id] = thread
                 continue
-            gives_features = event.event_id == thread_id or (role == SNAPSHOT and not thread.has_begun)
+            gives_features = (
+                not thread.has_post if event.event_id == thread_id else role == SNAPSHOT and not thread.has_begun
+            )
+            is_of_post = (event.event_id == thread_id and thread.has_post) or (role == SNAPSHOT and event.is_note)
             is_news = self._count(batch, offset, event, lag, thread)
-            batch.outcomes[_OUTCOMES[role][is_news]] += 1
+            batch.outcomes[_OUTCOMES[role][is_news and not is_of_post]] += 1
             if not is_news:
+                continue
+            if is_of_post:  # only how it is shown has changed, and the silence goes on
+                self._queue_forecast(
+                    batch, thread_id, thread.seen_until(min(event.ts + lag, batch.partition.clock.now)), "event"
+                )
                 continue
             if gives_features:
                 batch.described.append(event.other or {})
@@ -106,16 +114,18 @@ class Update:
         """Add the event to its thread, and say whether that calls for a forecast."""
         had_outliers, had_start = thread.has_outliers, thread.source != FIRST_COMMENT
         silent_since, last_comment = thread.newest, thread.last_comment
+        was_withheld, repeats, had_post = thread.hidden or thread.deleted, thread.repeats, thread.has_post
         read_at = event.totals and _last_readings(thread, event)
         change = thread.count(event, self._model)
-        may_label = change or event.role == SNAPSHOT  # an older one may have what later ones lack
-        if event.other and may_label and self._settings.labels and labels.label(batch, thread, self._settings, event):
-            change = max(change, SAME_HISTORY if thread.has_begun else NO_NEWS)
+        if event.other and self._settings.labels:
+            change = max(change, labels.label(batch, thread, self._settings, event))
         if change == NOTHING:
             return False
-        if event.role == DELETES:
+        if event.role != COUNTS and thread.is_withheld and not was_withheld:
             labels.erase(thread)
             batch.deleted.append(event.thread_id)
+        if thread.repeats > repeats:
+            batch.flooders.append(event.author or "")
         if change == NO_NEWS:
             batch.noted.append(event.thread_id)
             return False
@@ -123,7 +133,9 @@ class Update:
         if is_first:
             batch.new_threads.append(event.thread_id)
         if thread.source == FIRST_COMMENT:
-            states_start = event.event_id == event.thread_id or (is_first and event.thread_ts is not None)
+            states_start = (event.event_id == event.thread_id and not had_post) or (
+                is_first and event.thread_ts is not None
+            )
             if had_start or states_start:
                 batch.misdated.append(offset)
         if thread.has_outliers and not had_outliers:

@@ -6,10 +6,11 @@ from forecaster.events.ids import untagged
 from forecaster.events.rejection import MAX_ID_BYTES
 
 MOST_COMMENTS = 10_000_000  # no thread is this long, so a greater count is an id, a time or a marker
-_NOBODY = {"", "0", "[deleted]", "[removed]", "anonymous"}  # what sites write for many different people
+# What sites write for many different people. `--shared-names` adds to them.
+_NOBODY = {"", "0", "[deleted]", "[removed]", "anonymous", "anon", "anonymous coward", "guest", "visitor", "unknown"}
 
 
-def parse_author(value: object) -> str | None:
+def parse_author(value: object, shared: frozenset[str] = frozenset()) -> str | None:
     """The account's name as text.
 
     >>> [parse_author(value) for value in ("ann", 57, 57.0, "[deleted]", 0, {"id": 1})]
@@ -22,7 +23,7 @@ def parse_author(value: object) -> str | None:
     if value is None or isinstance(value, bool | float | list | dict):
         return None
     name = str(value)
-    if name.strip().lower() in _NOBODY:
+    if (lower := name.strip().lower()) in _NOBODY or lower in shared:
         return None
     return name[:MAX_ID_BYTES].encode(errors="backslashreplace").decode()
 

@@ -18,6 +18,7 @@ from forecaster.events.sources.preset import load_preset
 from forecaster.events.sources.shape import Shape
 from forecaster.events.sources.values import Record
 
+WRITTEN = "$written"
 _NOWHERE: Record = {}
 _TOML_VALUE = re.compile(r"""\{\s*\w+\s*=|\[\s*["'{]""")  # a table or a list, which may hold commas
 
@@ -43,6 +44,7 @@ class Decoder:
         follow_parents: bool = False,
         schema_registry: str | None = None,
         signals: Sequence[str] = (),
+        shared_names: Sequence[str] = (),
     ) -> None:
         self.fields, described = dict(fields or {}), load_preset(preset)
         known = dict.fromkeys(
@@ -54,6 +56,7 @@ class Decoder:
         described = described.with_posts_from(list(posts)) if posts else described
         self.preset = described.following_parents() if follow_parents else described
         self._shape = Shape(self.preset, date_order, carry)
+        self._shape.shared_names = frozenset(name.strip().lower() for name in shared_names)
         self.keep(features, signals=signals)
         self._uses_context = any(path.startswith("$") for path in self.paths())
         self._frames = Frames(schema_registry, self.paths("ts", "thread_ts", "parent_id", SNAPSHOT_TS, SIGNAL_TS))
@@ -83,20 +86,23 @@ class Decoder:
         by_own_id = ["event_id"] if self.preset.rules["post"] else []
         return [self.paths("thread_id", *by_own_id), self.paths("ts", SNAPSHOT_TS, SIGNAL_TS)]
 
-    def decode(self, value: bytes | None, headers: Headers = (), topic: str = "") -> list[Event]:
-        """The events in one Kafka record. Whatever the bytes, it raises only `Rejected`, or a registry's failure."""
+    def decode(self, value: bytes | None, headers: Headers = (), topic: str = "", written: float = 0) -> list[Event]:
+        """The events in one Kafka record, which may say at what time it was `written`.
+
+        Whatever the bytes, it raises only `Rejected`, or a registry's failure.
+        """
         try:
-            return self._decode(value, headers, topic)
+            return self._decode(value, headers, topic, written)
         except (InputError, Unavailable):
             raise
         except Exception as error:  # a slip in a preset or a parser must cost one record, and not the worker
             raise Rejected("bad_encoding", f"the record could not be read ({type(error).__name__})") from error
 
-    def _decode(self, value: bytes | None, headers: Headers, topic: str) -> list[Event]:
+    def _decode(self, value: bytes | None, headers: Headers, topic: str, written: float) -> list[Event]:
         context = _NOWHERE
         if self._uses_context:
             named = {name.lower(): (text or b"").decode(errors="replace") for name, text in headers}
-            context = {"$topic": topic, "$header": named}
+            context = {"$topic": topic, "$header": named, WRITTEN: written if written > 0 else None}
         if value and (value[0] < 2 or headers):
             unframed = self._frames.open(value, headers, VALUE_HEADER)
             if not isinstance(unframed, bytes):

@@ -11,7 +11,7 @@ DELETED_TS = "deleted_ts"  # likewise, on one that deletes it
 SNAPSHOT_TS = "snapshot_ts"  # likewise, on one that says what the site showed for the thread at that moment
 SIGNAL_TS, SIGNAL, AMOUNT = "signal_ts", "signal", "amount"  # likewise on a vote, with what it adds to, and how much
 NO_TIME = 0.0  # of a deletion that the site reports without saying when it happened
-THREAD_COUNT = "thread_count"
+THREAD_COUNT, HIDDEN = "thread_count", "hidden"
 # What a record says, on the day of its export, of its thread's comments and of its own direct replies.
 STATED_TOTAL, STATED_REPLIES = "stated_total", "stated_replies"
 AUTHOR, TITLE, LINK = "author", "title", "link"  # fields of a post that are known by their names
@@ -41,6 +41,12 @@ class Event(NamedTuple):
     author: str | None = None  # of a comment; a post's is among its other fields
     thread_count: int | None = None  # the thread's comments at a snapshot, or up to and including a comment
     totals: dict[str, float] | None = None  # by signal, its running total at this time; on a vote, what is added
+    hidden: bool | None = None  # on a snapshot
+
+    @property
+    def is_note(self) -> bool:
+        """Whether it is a snapshot of the post alone. That says nothing of how far the thread or the site has come."""
+        return self.role == SNAPSHOT and self.thread_count is None and self.thread_ts is None and not self.totals
 
 
 def encode(event: Event) -> bytes:
@@ -62,6 +68,8 @@ def encode(event: Event) -> bytes:
     if event.thread_count is not None:
         record[THREAD_COUNT] = event.thread_count
     record |= (event.other or {}) | (event.totals or {})
+    if event.hidden is not None:
+        record[HIDDEN] = event.hidden
     try:
         return orjson.dumps(record, default=str)
     except orjson.JSONEncodeError:  # broken Unicode in another field, which this parser can at least escape

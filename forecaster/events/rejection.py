@@ -9,7 +9,7 @@ MAX_DEPTH = 64
 # A metric label, so the set is small and fixed.
 REASONS = (
     *("empty", "too_large", "too_deep", "not_json", "not_object", "no_schema", "bad_encoding"),
-    *("missing_field", "bad_id", "bad_time", "bad_number", "bad_row"),
+    *("missing_field", "bad_id", "bad_time", "bad_value", "bad_row"),
 )
 
 

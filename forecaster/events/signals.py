@@ -9,6 +9,7 @@ from forecaster.events.event import (
     CLOSED_TS,
     DELETED_TS,
     FIELDS,
+    HIDDEN,
     LINK,
     SIGNAL_TS,
     SNAPSHOT_TS,
@@ -20,7 +21,7 @@ from forecaster.events.rejection import Rejected, shorten
 MOST_SIGNALS, LONGEST_NAME = 4, 60
 MOST_COUNTED = 10**9  # a greater count is a time or an id. It is this high because a count may be one of views
 LARGEST_TOTAL = 1e15
-_TAKEN = (*FIELDS, AUTHOR, TITLE, LINK, THREAD_COUNT, CLOSED_TS, DELETED_TS, SNAPSHOT_TS, SIGNAL_TS)
+_TAKEN = (*FIELDS, AUTHOR, TITLE, LINK, THREAD_COUNT, CLOSED_TS, DELETED_TS, SNAPSHOT_TS, SIGNAL_TS, HIDDEN)
 
 
 def checked_signals(names: Sequence[str]) -> list[str]:
@@ -51,7 +52,7 @@ def parse_amount(value: object, name: str) -> float:
     if _is_absent(value):
         return 1.0
     if (amount := parse_total(value)) is None:
-        raise Rejected("bad_number", f"{name} is {shorten(value)}, which is no number of votes")
+        raise Rejected("bad_value", f"{name} is {shorten(value)}, which is no number of votes")
     return amount
 
 
@@ -64,7 +65,7 @@ def parse_shown_count(value: object, name: str) -> int | None:
     if _is_absent(value) or (number := _number(value)) == -1:
         return None
     if not (abs(number) <= MOST_COUNTED and number.is_integer()):
-        raise Rejected("bad_number", f"{name} is {shorten(value)}, and not a whole number from 0 to {MOST_COUNTED:,}")
+        raise Rejected("bad_value", f"{name} is {shorten(value)}, and not a whole number from 0 to {MOST_COUNTED:,}")
     return max(int(number), 0)
 
 

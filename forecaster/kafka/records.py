@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 from forecaster.events import Rejected
 
 Place = tuple[str, int]  # a topic and one of its partitions
+HISTORY = "forecaster-history"  # a header on the events from before a follower's first start
 _NOTES = "reason", "error", "topic", "partition", "offset"  # a dead letter's headers
 
 

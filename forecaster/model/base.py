@@ -30,6 +30,10 @@ class Moments(NamedTuple):
         comments = [self.comments[row] for row in rows] if self.comments else ()
         return Moments(self.running[rows], self.start[rows], self.age[rows], comments, *optional)
 
+    def posted_later(self, seconds: Floats) -> "Moments":
+        """For running values that count from that age."""
+        return self._replace(start=self.start + seconds, age=np.maximum(self.age - seconds, 0))
+
     def later(self, seconds: Floats) -> "Moments":
         """If no event comes meanwhile."""
         if not self.stretch.size:
@@ -58,6 +62,7 @@ class Model(Protocol):
     features: tuple[str, ...]  # the fields of a post that it knows
     signals: tuple[str, ...]  # the running totals that it knows
     width: int  # of the running values, which start as zeros
+    heeds_late_starts: bool  # see `threads/late_start.py`
     needs_ages: bool  # the running values do not sum up the history
 
     def absorb(self, running: Floats, start: float, age: float, kind: int, count: float) -> None:

@@ -29,6 +29,7 @@ class FixedModel:
 
     features: tuple[str, ...] = ()
     signals: tuple[str, ...] = ()
+    heeds_late_starts = False
     provenance = Provenance("Its parameters are fixed.")
 
     def __init__(self, spec: Mapping[str, Any]) -> None:

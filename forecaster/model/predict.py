@@ -15,6 +15,7 @@ from forecaster.model.forecast import Forecasts, forecast
 from forecaster.model.messages import Heading, Layout
 from forecaster.threads.corpus import Corpus, runs
 from forecaster.threads.crowd import without_repeats
+from forecaster.threads.late_start import from_age, late_start
 from forecaster.threads.readings.stand_ins import last_stretch
 
 BATCH = 4096
@@ -35,22 +36,34 @@ def moments_at(
         owners, marks = threads[rows], ages[rows]
         polled, observed = corpus.polled(owners, marks), corpus.observed(owners, marks)
         has_stand_ins = polled & ((observed > 0) | corpus.is_polled)
-        running = [_running(model, corpus, thread, marks[own], any(has_stand_ins[own])) for thread, own in runs(owners)]
+        folded = [_folded(model, corpus, thread, marks[own], any(has_stand_ins[own])) for thread, own in runs(owners)]
+        running, late_by = map(np.concatenate, zip(*folded, strict=True))
         comments = []
         if model.needs_ages:
             comments = [np.ascontiguousarray(corpus.history(*pair)[:, ::2]) for pair in zip(owners, marks, strict=True)]
         start, inferred = corpus.start[owners], 1 - corpus.posted[owners]
         signals = corpus.summaries(model.signals, owners, marks)
-        moments = Moments(np.concatenate(running), start, marks, comments, inferred, shifts[rows], signals)
-        yield rows, _at_last_snapshots(moments, corpus, owners, polled) if polled.any() else moments, observed
+        moments = Moments(running, start, marks, comments, inferred, shifts[rows], signals)
+        moments = _at_last_snapshots(moments, corpus, owners, polled) if polled.any() else moments
+        yield rows, moments.posted_later(late_by), observed
 
 
-def _running(model: Model, corpus: Corpus, thread: int, marks: Floats, has_stand_ins: bool) -> Floats:
+def _folded(model: Model, corpus: Corpus, thread: int, marks: Floats, has_stand_ins: bool) -> tuple[Floats, Floats]:
+    """The running values at each mark, and the age from which they count."""
     start = corpus.start[thread]
     if not has_stand_ins and corpus.ids[thread] not in corpus.unseen:
-        return model.fold(start, without_repeats(corpus.thread(thread)), marks)
+        return _fold(model, start, without_repeats(corpus.thread(thread)), marks)
     # A count changes what is thought of earlier ages, so one pass cannot serve all the marks.
-    return np.concatenate([model.fold(start, corpus.history(thread, mark), np.array([mark])) for mark in marks])
+    each = [_fold(model, start, corpus.history(thread, mark), np.array([mark])) for mark in marks]
+    return np.concatenate([running for running, _ in each]), np.concatenate([late_by for _, late_by in each])
+
+
+def _fold(model: Model, start: float, history: Floats, marks: Floats) -> tuple[Floats, Floats]:
+    running, late_by = model.fold(start, history, marks), np.zeros(len(marks))
+    age, plain_at = late_start(history) if model.heeds_late_starts else (0.0, math.inf)
+    if age and (is_late := marks >= plain_at).any():
+        running[is_late], late_by[is_late] = model.fold(start + age, from_age(history, age), marks[is_late] - age), age
+    return running, late_by
 
 
 def _at_last_snapshots(moments: Moments, corpus: Corpus, threads: Ints, polled: np.ndarray) -> Moments:

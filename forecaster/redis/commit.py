@@ -111,14 +111,18 @@ def _states(batch: HeldBatch, codec: Codec) -> tuple[Lists, Lists]:
 
 def _rankings(batch: HeldBatch, groups: Sequence[tuple[str | None, list[str]]]) -> dict[str, Any]:
     """The timers; and the scores of all threads, and then of each section."""
-    live = [[one for one in ids if one in batch.scores and not batch.threads[one].retired] for _, ids in groups]
-    gone = [[one for one in ids if batch.threads[one].retired] + batch.missing for _, ids in groups]
+    is_out = {name: thread.retired or thread.hidden for name, thread in batch.threads.items()}
+    live = [[one for one in ids if one in batch.scores and not is_out[one]] for _, ids in groups]
+    gone = [
+        [one for one in ids if is_out[one]] + batch.missing + batch.left.get(name or "", []) for name, ids in groups
+    ]
     by_ranking = [np.array([batch.scores[one] for one in ids]).T.ravel() for ids in live]
     timers = {thread_id: time for thread_id, time in batch.next_ticks.items() if time < math.inf}
     return {
         "sections": list(batch.sections),
         "timer_ids": list(timers),
         "timer_times": list(timers.values()),
+        "untimed_ids": batch.retired() + batch.missing,
         "live_counts": list(map(len, live)),
         "live_ids": list(chain(*live)),
         "gone_counts": list(map(len, gone)),

@@ -5,15 +5,21 @@ pause. Each further comment of an account spends credit, and without any it is a
 the model does not see it. A poster who answers everyone never runs out. A few accounts on their own soon do.
 """
 
+import logging
 import zlib
+from collections import Counter
 
 from forecaster.common.compiled import Floats
+from forecaster.events.rejection import shorten
 from forecaster.threads.kinds import REPEAT
+
+log = logging.getLogger(__name__)
 
 EARNED, MOST_CREDIT = 2, 8
 PAUSE_SECONDS, PAUSE_SHARE = 600.0, 0.2  # a long pause lasts both this long and this share of the thread's age
 QUICK_SECONDS, QUICK_AMONG = 120.0, 3  # one of the last few accounts that writes again so soon spends double
 ACCOUNTS, HASH_BYTES = 32, 3  # the latest are remembered; more than these in turn are a crowd
+SUSPECT, MOST_NAMES, MOST_TOLD = 15, 1000, 5  # repeats of one name; names that are counted; and warnings
 
 
 def with_comment(accounts: bytes, author: str | None, silence: float, age: float) -> tuple[bytes, bool]:
@@ -48,3 +54,30 @@ def with_comment(accounts: bytes, author: str | None, silence: float, age: float
 def without_repeats(comments: Floats) -> Floats:
     """Of rows of age, kind and count."""
     return comments.compress(comments[:, 1] != REPEAT, axis=0)
+
+
+class SharedNames:
+    """Warns of a name that has most of the repeats, which may be what a site calls all its guests."""
+
+    def __init__(self) -> None:
+        self._repeats: Counter[str] = Counter()
+        self._told: set[str] = set()
+
+    def note(self, author: str) -> None:
+        """Of a repeat."""
+        if len(self._repeats) > MOST_NAMES:
+            self._repeats.clear()
+        self._repeats[author] += 1
+        own = self._repeats[author]
+        if (
+            own % SUSPECT == 0
+            and own > self._repeats.total() / 2
+            and author not in self._told
+            and len(self._told) < MOST_TOLD
+        ):
+            self._told.add(author)
+            log.warning(
+                "warning: %d comments by %s were taken for a flood, and so do not raise their threads' forecasts. If "
+                "many people write under that name, list it in --shared-names",
+                *(own, shorten(author)),
+            )

@@ -29,7 +29,11 @@ _SHAPES = {
     POST_ROW: (_THREAD, None, COUNTS),
     **{kind: (None, None, role) for role, kind in _KINDS.items()},
 }
-_COLUMNS = "times", "kinds", "_hints", "_threads", "_names", "_counts", "_authors", "_post_numbers", "_totals"
+_HIDDEN = False, True, None
+_COLUMNS = (
+    *("times", "kinds", "_hints", "_threads", "_names", "_counts"),
+    *("_authors", "_post_numbers", "_totals", "_hiddens"),
+)
 _ROWS_AT_ONCE = 50_000
 
 
@@ -46,9 +50,10 @@ class EventTable:
         counts, post_numbers = array("i"), array("i")  # -1 for none
         totals = array("d")  # of the signals, row after row
         authors: list[str | None] = []
+        hiddens = array("b")  # likewise
         posts = 0
         for row, event in enumerate(events, 1):
-            thread_id, time, event_id, _, hint, fields, role, author, count, stated = event
+            thread_id, time, event_id, _, hint, fields, role, author, count, stated, hidden = event
             if role != COUNTS:
                 kind, name = _KINDS[role], row
             elif event_id == thread_id:
@@ -67,11 +72,13 @@ class EventTable:
             hints.append(math.nan if hint is None else hint)
             names.append(name)
             counts.append(-1 if count is None else count)
+            hiddens.append(-1 if hidden is None else hidden)
             authors.append(author and sys.intern(author))
         self.ids, self._posts, self._post_numbers = list(numbers), posts, np.asarray(post_numbers)
         self.times, self.kinds, self._hints = np.asarray(times), np.asarray(kinds), np.asarray(hints)
         self._threads, self._names, self._counts = np.asarray(threads), np.asarray(names), np.asarray(counts)
         self._authors, self._totals = np.array(authors, object), np.reshape(totals, (len(times), len(signals)))
+        self._hiddens = np.asarray(hiddens)
         self.last_time = float(self.times.max(initial=-math.inf))
         self._date_closings()
 
@@ -94,15 +101,15 @@ class EventTable:
 
     def events(self, rows: Ints) -> Iterator[Event]:
         """With all that a thread's rules read, except the ids and the post's fields."""
-        columns = self.times, self.kinds, self._hints, self._authors, self._counts
+        columns = self.times, self.kinds, self._hints, self._authors, self._counts, self._hiddens
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[first : first + _ROWS_AT_ONCE]
             cells = zip(*(column[some].tolist() for column in columns), self._totals_in(some), strict=True)
-            for time, kind, hint, author, count, totals in cells:
+            for time, kind, hint, author, count, hidden, totals in cells:
                 own, parent, role = _SHAPES[kind]
                 start, count = None if math.isnan(hint) else hint, None if count < 0 else count
-                # The named tuple's own constructor is written in Python.
-                yield tuple.__new__(Event, (_THREAD, time, own, parent, start, None, role, author, count, totals))
+                fields = _THREAD, time, own, parent, start, None, role, author, count, totals, _HIDDEN[hidden]
+                yield tuple.__new__(Event, fields)  # the named tuple's own constructor is written in Python
 
     def _totals_in(self, rows: Ints) -> list[dict[str, float] | None]:
         totals: list[dict[str, float] | None] = [None] * len(rows)
@@ -111,6 +118,9 @@ class EventTable:
             for place, total in zip(known.tolist(), column[known].tolist(), strict=True):
                 totals[place] = {**(totals[place] or {}), name: total}
         return totals
+
+    def authors_by_time(self, rows: Ints) -> list[str]:
+        return list(self._authors[rows[self.times[rows].argsort(kind="stable")]])
 
     def last_time_beside_posts(self, rows: Ints) -> float:
         return float(self.times[rows][self.kinds[rows] != POST_ROW].max(initial=-math.inf))

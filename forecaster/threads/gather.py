@@ -12,6 +12,7 @@ from forecaster.common.errors import InputError
 from forecaster.common.utc import utc_text
 from forecaster.events import Event
 from forecaster.threads.corpus import Corpus
+from forecaster.threads.crowd import SharedNames
 from forecaster.threads.event_table import COMMENT_KINDS, POST_ROW, EventTable
 from forecaster.threads.kinds import REPEAT
 from forecaster.threads.polled import as_observed
@@ -39,7 +40,9 @@ def gather(
         raise InputError("the input holds no events" + ("" if as_of is None else f" up to {utc_text(as_of)}"))
     ids = [table.ids[number] for number in threads.tolist()]
     replayed = replay(table, first, stop)
-    corpus = _corpus(table, ids, first, stop, replayed, as_of)
+    corpus, names = _corpus(table, ids, first, stop, replayed, as_of), SharedNames()
+    for author in table.authors_by_time(np.array(replayed.repeats, int)):
+        names.note(author)
     if not replayed.revisions:
         return corpus
 

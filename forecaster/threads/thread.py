@@ -6,7 +6,7 @@ from hashlib import blake2b
 
 from forecaster.common.compiled import Floats
 from forecaster.events import Event
-from forecaster.events.event import CLOSES, COUNTS, SNAPSHOT, THREAD_COUNT, VOTE
+from forecaster.events.event import CLOSES, COUNTS, NO_TIME, SNAPSHOT, THREAD_COUNT, VOTE
 from forecaster.events.features import pack_features, with_title_words, without_title
 from forecaster.threads import ages, crowd, duplicates
 from forecaster.threads.hints import Hint, with_hint
@@ -28,6 +28,7 @@ OTHER_HISTORY = 5  # rows that it already had have moved, come or gone
 
 # So many comments, this many seconds before the post, show that its time is wrong. One alone may itself be misdated.
 EARLY_COMMENTS, EARLY_BY = 2, 10.0
+CLOCKS_DIFFER = 60.0  # seconds by which a snapshot may be dated later than what it shows
 INLINE_IDS, ID_BYTES = 500, 6  # the ids of later comments go to `duplicates`
 OUTLIERS_AFTER = 4  # so many comments in a row, far behind the newest few, show that those few are misdated
 
@@ -53,6 +54,8 @@ class Thread:
     buckets: duplicates.Buckets = field(default_factory=dict)  # from Redis, only those that the batch needs
     readings: dict[str, Series] = field(default_factory=dict)  # by signal, and under `thread_count` the snapshots'
     looked: float = -math.inf  # the time of the latest snapshot or vote
+    hidden: bool = False
+    visibility_at: float = -math.inf  # when a snapshot last said whether it is
 
     @property
     def has_begun(self) -> bool:
@@ -72,6 +75,11 @@ class Thread:
     @property
     def closed(self) -> bool:
         return self.closed_at > -math.inf
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether its title and link must not be kept."""
+        return self.hidden or self.deleted
 
     @property
     def has_outliers(self) -> bool:
@@ -119,7 +127,9 @@ class Thread:
         if role == VOTE:
             change = self._add_vote(event)
         elif role == SNAPSHOT:
-            change = self._add_snapshot(event)
+            change = NOTHING if event.is_note else self._add_snapshot(event)
+            if event.hidden is not None:
+                change = max(change, self._set_hidden(event.ts, event.hidden))
         else:
             change = self._close(self.closing_time(event.ts)) if role == CLOSES else self._delete(event.ts)
         return change if self.has_begun else min(change, NO_NEWS)
@@ -158,12 +168,24 @@ class Thread:
         return NO_NEWS if was_closed else SAME_HISTORY
 
     def _delete(self, time: float) -> int:
-        """For good, whatever comes later."""
-        if self.deleted:
+        """Until a later snapshot says that it is not hidden. In doubt about their order, the deletion wins."""
+        is_undone = not self.hidden and NO_TIME < time < self.visibility_at - CLOCKS_DIFFER
+        if self.deleted or is_undone:
             return NOTHING
         self.deleted, self.closed_at = True, max(time, self.closed_at)
         self.features = without_title(self.features)
         return SAME_HISTORY
+
+    def _set_hidden(self, time: float, hidden: bool) -> int:
+        """Of two for one moment, the one that hides it wins."""
+        before = self.hidden, self.deleted, self.visibility_at
+        if (time, hidden) >= (self.visibility_at, self.hidden):
+            self.visibility_at, self.hidden = time, hidden
+            if self.deleted and not hidden and time > self.closed_at:
+                self.deleted, self.closed_at = False, -math.inf
+        if before[:2] != (self.hidden, self.deleted):
+            return SAME_HISTORY
+        return NOTHING if before[2] == self.visibility_at else NO_NEWS
 
     def _add_post(self, post: Event) -> int:
         if self.has_post:

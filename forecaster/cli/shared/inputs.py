@@ -22,6 +22,8 @@ def add_field_options(parser: ArgumentParser) -> None:
         help="other names for an event's fields, as in a preset, such as thread_id=link.id,ts=sent|created",
     )
     parser.add_argument("--preset", metavar="NAME", help=f"read a site's raw records: {', '.join(BUILT_IN)}, or a file")
+    meaning = "authors' names that stand for many people, as Guest does"
+    parser.add_argument("--shared-names", type=options.several(str.strip), default=[], metavar="NAME,...", help=meaning)
 
 
 def add_topic_options(parser: ArgumentParser) -> None:
@@ -65,7 +67,7 @@ def decoder_from(
     """From those of the options that the command has. It reads these `signals` beside those of --signals."""
     from forecaster.events.decoder import Decoder, parse_fields
 
-    names = "date_order", "posts", "follow_parents", "schema_registry"
+    names = "date_order", "posts", "follow_parents", "schema_registry", "shared_names"
     given = {name: value for name, value in vars(args).items() if name in names}
     given["signals"] = list(dict.fromkeys([*signals_from(args), *signals]))
     return Decoder(parse_fields(args.fields or ""), args.preset, features=features, carry=carry, **given)

@@ -1,6 +1,5 @@
 """The demo's table of live forecasts, read back from the output topic."""
 
-import heapq
 import sys
 import time
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ from forecaster.common.utc import utc_datetime
 from forecaster.kafka.consumer import Source
 from forecaster.services.embedded import Server
 
-ROWS = 10
+ROWS, LONGEST_NAME = 10, 48
 RECENT = 600  # the latest scored forecasts, over which the coverage is shown
 FORECASTS = "forecasts", 0  # the topic and its one partition
 
@@ -77,14 +76,20 @@ class Screen:
             f"To be sent the alerts: forecaster notify --brokers {self._brokers} --to URL",
             *self._learning(),
             "Threads rising now. Total comments: median [95% interval]",
-            f"{'thread':<12}{'age':>6}{'so far':>7} " + " ".join(f"in {name}".rjust(17) for name in self._horizons),
+            f"{'age':>8}{'so far':>7} " + " ".join(f"in {name}".rjust(17) for name in self._horizons) + "  thread",
         ]
-        for message in heapq.nlargest(ROWS, messages, key=_expected_new):
-            name = ascii(message["thread_id"])[1:-1]  # an id must not reach the terminal as control codes
+        for message, name in self._rising():
             cells = (f"{part['median']} {part['intervals']['0.95']}".rjust(17) for part in message["horizons"])
-            name = name if len(name) < 12 else name[:9] + ".."
-            lines.append(f"{name:<12}{message['age'] / 3600:>5.1f}h{message['observed']:>7} {' '.join(cells)}")
+            lines.append(
+                f"{message['age'] / 3600:>7.1f}h{message['observed']:>7} {' '.join(cells)}  {_printable(name)}"
+            )
         print("\x1b[H\x1b[J" if sys.stdout.isatty() else "\n", "\n".join(lines), sep="", flush=True)
+
+    def _rising(self) -> list[tuple[dict[str, Any], str]]:
+        """The page's threads, each with its latest forecast and its title or id."""
+        ranked = orjson.loads(self._get(f"/top?n={ROWS}")).get("threads", [])
+        known = (one for one in ranked if one["thread_id"] in self._latest)
+        return [(self._latest[one["thread_id"]], one.get("title", one["thread_id"])) for one in known]
 
     def _learning(self) -> list[str]:
         """Where the model came from, and how its intervals at the first horizon have done of late."""
@@ -120,5 +125,9 @@ class Screen:
                 raise InputError(f"the worker stopped: {self._worker.last_line()}") from None
 
 
-def _expected_new(message: dict[str, Any]) -> float:
-    return float((message["horizons"][0]["mean"] or 0) - message["observed"])
+def _printable(name: str) -> str:
+    """A stranger's text must not reach the terminal as control codes."""
+    encoding = sys.stdout.encoding or "ascii"
+    text = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in name)
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
+    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 2]}.."

@@ -127,6 +127,7 @@ class Search:
             self._scored += [
                 {"thread_id": heading.thread_id, "score": score, "observed": heading.observed, **thread.shown()}
                 for thread, heading, score in zip(threads, headings, scores, strict=True)
-                if not thread.retired  # since its ranking was read
+                if not thread.retired
+                and not thread.hidden  # since its ranking was read, or if it was found by its timer
             ]
         self._scored.sort(key=lambda one: (one["score"], one["thread_id"]), reverse=True)

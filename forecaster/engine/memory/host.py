@@ -142,7 +142,7 @@ class MemoryHost:
         position = self.position
         for event in events:
             is_known = event.thread_id in self.store.states or event.thread_id in new_ids
-            if not is_known and event.role in (COUNTS, SNAPSHOT):
+            if not is_known and event.role in (COUNTS, SNAPSHOT) and not event.is_note:
                 new_ids.add(event.thread_id)
                 position.new_threads += 1
         if now == -math.inf:

@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from forecaster.common.keyed_heap import KeyedHeap
 from forecaster.engine.asking.reader import Ranked
@@ -127,10 +128,16 @@ class MemoryStore:
 
     def _rank(self, batch: Batch) -> None:
         self.scores |= batch.scores
+        for name in chain(*batch.left.values()):
+            if section := self.sections.pop(name, None):
+                self._section_sizes[section] -= 1
         for section, names in batch.sections.items():
             joining = [name for name in names if name not in self.sections]
             self.sections |= dict.fromkeys(joining, section)
             self._section_sizes[section] += len(joining)
+            if not self._section_sizes[section]:
+                del self._section_sizes[section]
+                self.partition.sections.discard(section)
 
     def _unrank(self, name: str) -> None:
         self.timers.discard(name)

@@ -74,6 +74,10 @@ class Codec:
             parts[part.HINTS] = b"".join(part.HINT_FORM.pack(*hint) for hint in thread.hints)
         if thread.readings or thread.looked > -math.inf:
             parts[part.READINGS] = part.packed_readings(thread)
+        if thread.visibility_at > -math.inf:
+            parts[part.VISIBILITY] = part.VISIBILITY_FORM.pack(thread.visibility_at, thread.hidden)
+        if thread.late_by:
+            parts[part.LATE_BY] = part.F64.pack(thread.late_by)
         flags = thread.source | _HAS_POST * thread.has_post | _DELETED * thread.deleted
         flags |= _SHORT_AGES * bool(short) | sleep.stage << _STAGE_SHIFT
         return _HEAD.pack(VERSION, flags, thread.sequence, thread.start) + _joined(parts) + thread.later_parts

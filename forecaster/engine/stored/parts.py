@@ -42,6 +42,8 @@ DELAY, DELAY_FORM = 16, struct.Struct("<fff")  # the fields of `time/delay.py`
 # The time of the last snapshot or vote (f64), and then each series of `threads/readings`: this head, its name in UTF-8,
 # and its times and totals (f64 each).
 READINGS, SERIES_HEAD = 17, struct.Struct("<BId")  # the bytes of the name and of the readings, and `stated_at`
+VISIBILITY, VISIBILITY_FORM = 18, struct.Struct("<d?")  # when it was last stated, and whether the thread is hidden
+LATE_BY = 19  # the age from which the running values count (f64); see `threads/late_start.py`
 
 
 def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages: bool) -> Tracked:
@@ -62,6 +64,10 @@ def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages
         return thread
     if READINGS in parts:
         thread.looked, thread.readings = _readings_of(take(READINGS))
+    if VISIBILITY in parts:
+        thread.visibility_at, thread.hidden = VISIBILITY_FORM.unpack(take(VISIBILITY))
+    if LATE_BY in parts:
+        (thread.late_by,) = F64.unpack(take(LATE_BY))
     if DELAY in parts:
         thread.delay = Delay(*DELAY_FORM.unpack(take(DELAY)))
     if REPEATS in parts:

@@ -24,6 +24,7 @@ class Clock:
 
     def __init__(self, now: float = -math.inf, complete: float = -math.inf, pace: Pace | None = None) -> None:
         self.now, self.complete, self.pace = now, complete, pace or Pace()
+        self.history_at = math.inf  # while a follower sends a site's past after its present, how far that has come
         self._own = math.inf  # what `now` would be had it not been carried; infinite if it was not
         self._believed = complete  # as `now`, but from the events alone
         self._recent: deque[float] = deque(maxlen=WITNESSES)
@@ -105,7 +106,7 @@ class Clock:
         self._idle_since = monotonic if caught_up else math.inf
         self.now = min(self.now, latest)
         if monotonic >= self._held_until:
-            self.complete = min(self._believed, latest)
+            self.complete = min(self._believed, latest, self.history_at)
 
     def carry(self, site_time: float, monotonic: float) -> None:
         """Move on to the site's time, if this partition has had nothing to read for a moment."""

@@ -14,7 +14,7 @@ LARGEST_SKEW = 86400.0  # between an event's time and its record's, beyond which
 
 def refuse_if_future(event: Event, latest: float) -> None:
     time = event.ts if event.thread_ts is None else max(event.ts, event.thread_ts)
-    if time > latest and event.role != DELETES:
+    if time > latest and event.role != DELETES and not event.is_note:
         raise Rejected("future", f"the time {time} is further ahead than --max-future allows")
 
 
@@ -45,5 +45,5 @@ def redated(event: Event, written: float, now: float, skew: float, wall: float) 
 
 def usual_time(first_events: Iterable[Event]) -> float:
     """Of a partition's very first events, where there is no clock yet to judge one by."""
-    times = sorted(event.ts for event in islice(first_events, WITNESSES) if event.role != DELETES)
+    times = sorted(event.ts for event in islice(first_events, WITNESSES) if event.role != DELETES and not event.is_note)
     return times[(len(times) - 1) // 2] if len(times) > 2 else -math.inf

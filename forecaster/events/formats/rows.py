@@ -57,7 +57,7 @@ def columns(header: Sequence[str], decoder: Decoder) -> dict[str, int]:
             indices = [index for index in indices if header[index].strip() == path] or indices
         if len(indices) > 1:
             raise InputError(f"columns {indices[0] + 1} and {indices[1] + 1} are both {path}; rename one")
-        if indices and path not in ("$topic", "$file", "$folder", "$holder"):
+        if indices and path not in ("$topic", "$file", "$folder", "$holder", "$written"):
             found[path] = indices[0]
     if decoder.carry:
         others = {name.strip(): index for index, name in enumerate(header) if index not in found.values()}

@@ -2,6 +2,7 @@
 
 from forecaster.events.event import (
     AMOUNT,
+    HIDDEN,
     SIGNAL,
     SIGNAL_TS,
     SNAPSHOT,
@@ -15,10 +16,11 @@ from forecaster.events.rejection import Rejected, shorten
 from forecaster.events.signals import is_signal_name, parse_amount, parse_shown_count
 from forecaster.events.sources.other_fields import Fields, OtherFields
 from forecaster.events.sources.preset import Preset
-from forecaster.events.sources.values import Record, is_empty, missing
+from forecaster.events.sources.values import Record, is_empty, missing, parse_test
 from forecaster.events.times import parse_time
 
 _TIMES = {SNAPSHOT: SNAPSHOT_TS, VOTE: SIGNAL_TS}
+_IS_TRUE, _IS_FALSE = parse_test(True), parse_test(False)
 
 
 class Observations:
@@ -45,7 +47,11 @@ class Observations:
         if is_post and count is None and STATED_TOTAL in fields:
             count = parse_shown_count(fields[STATED_TOTAL].get(view), fields[STATED_TOTAL].text)
             count = count and count - self._preset.total_includes_post
-        return Event(thread, time, None, None, start, None, SNAPSHOT, None, count, self._other.totals(view, fields))
+        hidden, totals = fields[HIDDEN].get(view), self._other.totals(view, fields)
+        if not is_empty(hidden) and not _IS_TRUE(hidden) and not _IS_FALSE(hidden):
+            raise Rejected("bad_value", f"{fields[HIDDEN].text} is {shorten(hidden)}, and neither true nor false")
+        hidden = None if is_empty(hidden) else _IS_TRUE(hidden)
+        return Event(thread, time, None, None, start, None, SNAPSHOT, None, count, totals, hidden)
 
     def vote(self, thread: str, view: Record, fields: Fields) -> list[Event]:
         """Empty, if it is of a signal that was not asked for."""
@@ -59,7 +65,7 @@ class Observations:
                 return []
         totals = {name: parse_amount(fields[AMOUNT].get(view), fields[AMOUNT].text)}
         # The named tuple's own constructor is written in Python.
-        return [tuple.__new__(Event, (thread, time, None, None, None, None, VOTE, None, None, totals))]
+        return [tuple.__new__(Event, (thread, time, None, None, None, None, VOTE, None, None, totals, None))]
 
     def _time(self, view: Record, fields: Fields, name: str) -> float:
         if (time := self._optional_time(view, fields, name)) is None:

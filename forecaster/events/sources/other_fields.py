@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from forecaster.events.event import (
     DELETED_TS,
     FIELDS,
+    HIDDEN,
     LINK,
     SIGNAL_TS,
     SNAPSHOT,
@@ -52,12 +53,14 @@ class OtherFields:
 
     def _carried(self, event: Event, view: Record, own: Record, fields: Fields) -> dict[str, object]:
         """A record's `own` fields that are read as nothing else, and those that the preset names."""
-        read = (*FIELDS, SNAPSHOT_TS, THREAD_COUNT) if event.role == SNAPSHOT else FIELDS
+        read = (*FIELDS, SNAPSHOT_TS, THREAD_COUNT, HIDDEN) if event.role == SNAPSHOT else FIELDS
         taken = {*_NOT_CARRIED, "payload", *(path for name in read for path in fields[name].paths)}
         taken |= {name for name in self._lists if type(own.get(name)) in (list, dict)}
         unread = {name: value for name, value in own.items() if name not in taken}
         named = {name: optional(view, value) for name, value in fields.items() if name not in _NOT_CARRIED}
         carried = unread | named
+        if event.role == SNAPSHOT:
+            carried.pop(HIDDEN, None)
         if isinstance(title := carried.get(TITLE), str):  # only its start is ever read, so it is cut and not left out
             carried[TITLE] = title[:LONGEST_CARRIED]
         return {name: value for name, value in carried.items() if len(str(value)) <= LONGEST_CARRIED}

@@ -16,6 +16,7 @@ from forecaster.events.event import (
     AUTHOR,
     DELETED_TS,
     FIELDS,
+    HIDDEN,
     SIGNAL,
     SIGNAL_TS,
     SNAPSHOT_TS,
@@ -32,7 +33,7 @@ _FOLDER = Path(__file__).parent
 KINDS = ("skip", "post", "comment", "close", "delete", "private", "snapshot", "vote")  # of rule
 # The fields that are looked for in every record: those of a post or a comment, and then those of the other events.
 USUAL = (*FIELDS, AUTHOR, THREAD_COUNT, DELETED_TS)
-READ = (*USUAL, SNAPSHOT_TS, SIGNAL_TS, SIGNAL, AMOUNT)
+READ = (*USUAL, SNAPSHOT_TS, SIGNAL_TS, HIDDEN, SIGNAL, AMOUNT)
 WARNING = "warning"  # beside a rule's fields: what to tell the user when it holds
 _TYPE_NAMES = {list: "a list of names", str: "text", bool: "true or false"}
 _SETTINGS: dict[str, type] = {
@@ -92,6 +93,7 @@ class Preset:
 
         def cleared(kind: str, rule: Rule) -> Rule:
             overridden = paths.keys() if kind == "comment" else paths.keys() - {"thread_id"}
+            overridden = overridden - {SNAPSHOT_TS} if kind == "snapshot" else overridden
             return rule._replace(fields={name: value for name, value in rule.fields.items() if name not in overridden})
 
         rules = {kind: tuple(cleared(kind, rule) for rule in some) for kind, some in self.rules.items()}

@@ -14,12 +14,15 @@ from forecaster.events.event import (
     DELETED_TS,
     DELETES,
     FIELDS,
+    LINK,
     NO_TIME,
     SIGNAL,
     SNAPSHOT,
+    SNAPSHOT_TS,
     STATED_REPLIES,
     STATED_TOTAL,
     THREAD_COUNT,
+    TITLE,
     VOTE,
     Event,
 )
@@ -30,12 +33,23 @@ from forecaster.events.sources.nesting import Object, branches, lifted, records_
 from forecaster.events.sources.observations import Observations
 from forecaster.events.sources.other_fields import Fields, OtherFields
 from forecaster.events.sources.preset import USUAL, WARNING, Preset, Rule
-from forecaster.events.sources.values import Record, Test, Value, follow, is_empty, missing, optional, parse_value
+from forecaster.events.sources.values import (
+    NOTHING,
+    Record,
+    Test,
+    Value,
+    follow,
+    is_empty,
+    missing,
+    optional,
+    parse_value,
+)
 from forecaster.events.times import parse_time
 
 IS_POST = "$post"  # a path by which a rule can ask whether a [[post]] rule holds
 HOLDER = "$holder"  # a path to the ids of the post or comment within which a record lies
 NOT_BEFORE = "not_before"  # in a [[close]] rule, in place of a time that the record does not give
+_OF_THE_THREAD = "thread_id", "event_id", SNAPSHOT_TS, TITLE, LINK, "section"
 _ABSENT = object()
 
 
@@ -44,13 +58,14 @@ class Shape:
 
     def __init__(self, preset: Preset, date_order: str | None, carry: bool) -> None:
         self.preset, self._date_order = preset, date_order
+        self.shared_names: frozenset[str] = frozenset()  # in lower case, of those who write without an account
         self.totals: Totals | None = None  # set for files alone
         self.warnings: dict[str, None] = {}  # of the rules that held, in files
         self._lists = {*preset.each, *(path.partition(".")[0] for path in preset.each)}
         self.other = OtherFields(carry, self._lists)
         self._observations = Observations(preset, date_order, self.other)
-        self._rules = {kind: list(map(self._prepared, rules)) for kind, rules in preset.rules.items()}
-        self._observing_rules = [one for one in (("snapshot", SNAPSHOT), ("vote", VOTE)) if self._rules[one[0]]]
+        self._rules = {kind: [self._prepared(kind, rule) for rule in rules] for kind, rules in preset.rules.items()}
+        self._has_observing_rules = bool(self._rules["snapshot"] or self._rules["vote"])
         # Most streams need no more than looking up a few names.
         plain = preset == Preset(fields=preset.fields) and not preset.states_totals
         plain = plain and not any(path.startswith("$") for value in preset.fields.values() for path in value.paths)
@@ -138,15 +153,21 @@ class Shape:
             yield event
         elif not is_empty(view.get(CLOSED_TS)) and is_empty(self.preset.fields["ts"].get(view)):
             yield self._closing(view, {**self.preset.fields, "ts": parse_value(CLOSED_TS)})
-        for kind, role in self._observing_rules:
-            of_rule = self._matching(kind, view)
-            # A site's votes far outnumber its comments, so a rule gives them only on request.
-            if of_rule and (role == SNAPSHOT or of_rule[SIGNAL].get(view) in self.other.signals):
-                yield from self._observed(role, self._own_thread(view, of_rule), view, {}, of_rule)
+        if self._has_observing_rules:
+            yield from self._observed_by_rules(view)
         if (of_rule := self._matching("close", view)) is not None:
             yield self._closing(view, of_rule)
         if deletion:
             yield deletion
+
+    def _observed_by_rules(self, view: Record) -> Iterator[Event]:
+        """A snapshot needs a time, which a file may not have. Votes are many, and so are given only on request."""
+        if (fields := self._matching("snapshot", view)) and not is_empty(fields[SNAPSHOT_TS].get(view)):
+            [snapshot] = self._observed(SNAPSHOT, self._own_thread(view, fields), view, {}, fields)
+            if not snapshot.is_note or snapshot.other or snapshot.hidden is not None:
+                yield snapshot
+        if (fields := self._matching("vote", view)) and fields[SIGNAL].get(view) in self.other.signals:
+            yield from self._observed(VOTE, self._own_thread(view, fields), view, {}, fields)
 
     def _observed(
         self, role: int, thread: str, view: Record, innermost: Record, fields: Fields, is_post: bool = False
@@ -266,9 +287,9 @@ class Shape:
         if thread_ts is not None:
             thread_ts = parse_time(thread_ts, fields["thread_ts"].text, self._date_order)
         # A post has no comments at its own time, so a count on it can only be a later one.
-        of_comment = (None, None) if own == thread else (parse_author(author), parse_count(count))
+        of_comment = (None, None) if own == thread else (parse_author(author, self.shared_names), parse_count(count))
         # Skips the named tuple's constructor, which is written in Python and costs a tenth of a decode.
-        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts, None, COUNTS, *of_comment, None))
+        return tuple.__new__(Event, (thread, ts, own, parent, thread_ts, None, COUNTS, *of_comment, None, None))
 
     def _own_thread(self, view: Record, fields: Fields) -> str:
         """Of any record but a comment, so that its own id will do."""
@@ -299,10 +320,12 @@ class Shape:
                 return fields
         return None
 
-    def _prepared(self, rule: Rule) -> tuple[list[tuple[Value, Test]], Fields]:
+    def _prepared(self, kind: str, rule: Rule) -> tuple[list[tuple[Value, Test]], Fields]:
+        """A reply's author or count is not its thread's, so a [[snapshot]] rule has to name all but the labels."""
         ours = {name: self.preset.fields[name] for name in FIELDS}
         tests = [(ours.get(name) or parse_value(name), test) for name, test in rule.when.items()]
-        return tests, {**self.preset.fields, **rule.fields}
+        blank = [name for name in self.preset.fields if kind == "snapshot" and name not in _OF_THE_THREAD]
+        return tests, {**self.preset.fields, **dict.fromkeys(blank, NOTHING), **rule.fields}
 
 
 def _is_a_name(value: Value) -> bool:

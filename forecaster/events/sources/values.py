@@ -1,14 +1,13 @@
 """How a preset picks a value out of a record, and how it tests one."""
 
-import json
 import re
 from collections.abc import Callable, Mapping
-from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from forecaster.common.errors import InputError
 from forecaster.events.ids import parse_id
 from forecaster.events.rejection import Rejected, shorten
+from forecaster.events.sources.conversions import CONVERSIONS
 
 Record = Mapping[str, Any]
 Test = Callable[[object], bool]
@@ -21,6 +20,9 @@ class Value(NamedTuple):
     get: Callable[[Record], object]
     paths: tuple[str, ...]
     text: str  # for messages
+
+
+NOTHING = Value(lambda _: None, (), "nothing")
 
 
 def follow(record: Any, path: str, absent: object = None) -> object:
@@ -73,7 +75,7 @@ def at_path(path: str) -> Value:
 
 
 def parse_value(spec: object) -> Value:
-    """A path, paths to try in turn, a template of those, a table that cuts, digests or states one, or a list of those.
+    """A path, paths to try in turn, a template of those, a table that cuts, converts or states one, or a list of those.
 
     >>> record = {"repo": "a/b", "number": 7, "url": "https://x.example/y"}
     >>> [parse_value(spec).get(record) for spec in ("id|number", "{repo}#{number}", "{repo}#{id}")]
@@ -83,8 +85,9 @@ def parse_value(spec: object) -> Value:
     """
     if isinstance(spec, dict) and spec.keys() == {"from", "pattern", "as"}:
         return _cut(parse_value(spec["from"]), _pattern(spec["pattern"]), str(spec["as"]))
-    if isinstance(spec, dict) and spec.keys() == {"digest"}:
-        return _digest(parse_value(spec["digest"]))
+    if isinstance(spec, dict) and len(spec) == 1 and spec.keys() <= CONVERSIONS.keys():
+        [(name, inner)] = spec.items()
+        return _converted(parse_value(inner), CONVERSIONS[name])
     if isinstance(spec, dict) and spec.keys() == {"value"}:
         constant = spec["value"]
         return Value(lambda _: constant, (), repr(constant))
@@ -143,11 +146,9 @@ def first_of(values: list[Value], text: str) -> Value:
     return Value(get, tuple(path for value in values for path in value.paths), text)
 
 
-def _digest(source: Value) -> Value:
-    def get(record: Record) -> str | None:
-        if is_empty(value := source.get(record)):
-            return None
-        return "#" + blake2b(json.dumps(value, default=str).encode(), digest_size=12).hexdigest()
+def _converted(source: Value, convert: Callable[[object], object]) -> Value:
+    def get(record: Record) -> object:
+        return None if is_empty(value := source.get(record)) else convert(value)
 
     return Value(get, source.paths, source.text)
 

@@ -55,7 +55,7 @@ class Expectation:
 
 
 class SiteModel:
-    needs_ages = False
+    needs_ages, heeds_late_starts = False, True
 
     def __init__(
         self,

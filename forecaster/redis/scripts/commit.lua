@@ -38,7 +38,7 @@ local function write_timers_and_rankings()
       end
     end
     if not section then
-      update(due, args.timer_ids, args.timer_times, gone)
+      update(due, args.timer_ids, args.timer_times, args.untimed_ids)
     elseif redis.call('EXISTS', unpack(sets)) > 0 then
       redis.call('HSET', keys.sections[1], section, 1)
     else

@@ -1,5 +1,6 @@
 """What `repartition` and `follow` do with a batch of records: find each event's thread, publish, and count."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -8,12 +9,14 @@ from typing import NamedTuple
 from forecaster.events import Decoder, Event, Rejected, encode
 from forecaster.events.event import CONNECTS, NO_TIME
 from forecaster.kafka.producer import Sink
-from forecaster.kafka.records import Message, Record, dead_letter
+from forecaster.kafka.records import HISTORY, Message, Record, dead_letter
 from forecaster.monitoring.loop_metrics import LoopMetrics
 from forecaster.redis.ancestry import Ancestry
+from forecaster.services.ingest.notes import SentNotes
 from forecaster.services.log_limit import LogLimit
 
 LEFT_OUT = "\0left out"  # the thread of what is not copied, which its replies inherit
+_HISTORY = [(HISTORY, b"")]
 
 
 class Read(NamedTuple):
@@ -23,7 +26,9 @@ class Read(NamedTuple):
 
 def decoded(record: Record, decoder: Decoder) -> Read:
     try:
-        return Read(record, [] if record.value is None else decoder.decode(record.value, record.headers, record.topic))
+        if record.value is None:
+            return Read(record, [])
+        return Read(record, decoder.decode(record.value, record.headers, record.topic, record.timestamp / 1000))
     except Rejected as rejection:
         return Read(record, rejection)
 
@@ -41,11 +46,13 @@ class Copier:
     ) -> None:
         self._sink, self._target, self._dead_letters = sink, target, dead_letters
         self._ancestry, self._metrics, self._log = ancestry, metrics, LogLimit(time.monotonic)
+        self._notes = SentNotes(time.monotonic)
 
-    def publish(self, batch: Sequence[Read], caught_up: bool) -> list[Event]:
+    def publish(self, batch: Sequence[Read], caught_up: bool, history_until: float = -math.inf) -> list[Event]:
         """Returns the events once Kafka has them. The caller then commits the ancestry and its own position.
 
-        A comment is given up only when `caught_up`, since a backlog may still hold its parent.
+        A comment is given up only when `caught_up`, since a backlog may still hold its parent. Events up to
+        `history_until` are marked as history.
         """
         outcomes: Counter[str] = Counter()
         found, letters = [], []
@@ -62,8 +69,13 @@ class Copier:
             events = [event for event in resolved if event.thread_id != LEFT_OUT]
             outcomes["skipped"] += len(resolved) - len(events)
             letters += orphans
-        copies = [Message(event.thread_id.encode(), encode(event)) for event in events]
+        events, shown = self._notes.without_repeats(events)
+        copies = [
+            Message(one.thread_id.encode(), encode(one), _HISTORY if one.ts <= history_until else None)
+            for one in events
+        ]
         self._sink.publish({self._target: copies, self._dead_letters: letters})
+        self._notes.remember(shown)
         outcomes.update(copied=len(copies), rejected=len(letters))
         for name, count in outcomes.items():
             self._metrics.events.labels(name).inc(count)

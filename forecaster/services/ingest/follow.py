@@ -21,6 +21,7 @@ from forecaster.services.loop import Fault, Loop
 log = logging.getLogger(__name__)
 
 FIRST_BACKOFF, LONGEST_BACKOFF = 0.25, 30.0  # from a site that fails, unless it asks for more
+NOT_YET_HISTORY = 600.0  # seconds before the first start, within which events still raise alerts
 LONGEST_WAIT = 1.0  # in one turn of the loop, which must go on turning to be healthy
 
 
@@ -49,6 +50,7 @@ class SiteFollower(Loop):
         self._copier = Copier(self._sink, *topics, ancestry, self.metrics)
         self._leading: bool | None = None  # None until the lock has been tried
         self._page: Page | None = None  # read but not yet saved, so that a fault of ours costs the site nothing
+        self._began = 0.0  # the time of the first start
         self._read_at = -math.inf  # the earliest time for the next read
         self._renewing = threading.Thread(target=self._renew_lock, daemon=True)
 
@@ -81,6 +83,7 @@ class SiteFollower(Loop):
         if self._ancestry:
             self._ancestry.let_go()
             self._ancestry.take((self._feed.name, 0))
+        self._began = position.get("began", 0.0) if position else time.time()
         self._feed.start(position, time.time() - self._since)
         log.info("following %s %s", self._feed, "from its saved position" if position else "from --since")
         self._leading = True
@@ -99,11 +102,12 @@ class SiteFollower(Loop):
     def _copy(self, page: Page) -> None:
         batch = [left_out(record, str(record.offset)) for record in page.too_old]
         batch += [decoded(record, self._decoder) for record in page.records]
-        events = self._copier.publish(batch, caught_up=not page.unread)
+        events = self._copier.publish(batch, not page.unread, self._began - NOT_YET_HISTORY)
+        self._feed.copied(events)
         if self._ancestry:
             self.metrics.waiting.set(self._ancestry.commit({}))
-        self._bookmark.save(page.position)
-        self.metrics.note_times(event.ts for event in events)
+        self._bookmark.save(page.position and page.position | {"began": self._began})
+        self.metrics.note_times(event.ts for event in events if not event.is_note)
 
     def _recover(self, fault: Fault) -> None:
         if isinstance(fault, SiteTrouble):

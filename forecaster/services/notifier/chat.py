@@ -8,7 +8,8 @@ import logging
 import smtplib
 import threading
 import warnings
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 from urllib3.exceptions import InsecureRequestWarning
@@ -19,6 +20,7 @@ from forecaster.services.notifier.notices import Notice
 from forecaster.services.notifier.receivers import Undelivered, http_failure
 from forecaster.services.notifier.wording import word
 
+LONGEST_SLEEP = 2.0  # seconds
 MOST_CHARACTERS = 3000
 SHARE_FOR_TEXT = 0.8  # of a service's limit; the rest is for the subject and for Apprise's escapes
 _watched = threading.local()  # `failure` is the meaning of this thread's last answer, should Apprise report one
@@ -39,6 +41,7 @@ class Chat:
             raise InputError("Apprise does not take this URL; its manual gives the form for each service")
         if len(self._plugin) > 1:  # while one of them failed, the others would get the message at every try
             raise InputError("this URL names several channels or people; give each a --to of its own")
+        self._plugin.throttle = partial(_throttle, self._plugin.throttle)
 
     def send(self, notice: Notice) -> None:
         text = word(notice, min(int(SHARE_FOR_TEXT * self._plugin.body_maxlen), MOST_CHARACTERS))
@@ -49,6 +52,11 @@ class Chat:
             raise Undelivered(f"Apprise raised {type(error).__name__}", is_outage=False) from None
         if not sent:
             raise _watched.failure
+
+
+def _throttle(throttle: Callable[..., None], last_io: object = None, wait: float | None = None) -> None:
+    """A plugin sleeps for as long as a server says, even if that meant milliseconds. Longer waits are the courier's."""
+    throttle(last_io, wait and min(max(wait, 0), LONGEST_SLEEP))
 
 
 @cache

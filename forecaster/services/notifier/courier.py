@@ -32,6 +32,7 @@ from forecaster.services.notifier.repeats import Repeats
 log = logging.getLogger(__name__)
 
 IDLE_WAIT = 0.2
+LONGEST_SEND = 60.0
 BACKLOG_WAIT = 10.0  # seconds that a message for people waits for the rest of a backlog to be read
 
 
@@ -66,6 +67,7 @@ class Courier(Loop):
         self._assigned: list[Place] | None = None
         self._positions: dict[Place, int] = {}  # the next offset to read, of each partition that has started
         self._sending: tuple[Parcel, futures.Future[None]] | None = None
+        self._sent_at = 0.0
 
     def _poll(self) -> None:
         if not self._source:
@@ -190,6 +192,7 @@ class Courier(Loop):
             return
         outbox.summarise(allowance)
         if parcel := self._refusals.choose(outbox.parcels, self._pace.may_retry()):
+            self._sent_at = self._now()
             self._sending = parcel, _in_background(lambda: self._receiver.send(parcel.notice))
 
     def _await_answer(self, seconds: float) -> None:
@@ -197,6 +200,9 @@ class Courier(Loop):
             return
         parcel, answer = self._sending
         if not futures.wait([answer], seconds).done:
+            if self._now() - self._sent_at > LONGEST_SEND:  # its thread is left to itself
+                self._sending = None
+                self._note_failure(parcel, Undelivered(f"no answer in {LONGEST_SEND:.0f} s", is_outage=True))
             return
         self._sending = None
         try:
@@ -222,6 +228,9 @@ class Courier(Loop):
             self._pace.refused_again()
         if self._refusals.refused(parcel):
             self._give_up(parcel, failure)
+        elif self._refusals.seems_broken:
+            text = "%s: it refuses all that it is sent (%s). Check its address; its alerts are kept meanwhile"
+            self._log.warn("broken", text, self.name, failure)
         else:
             self._log.warn(
                 str(failure), "%s: %s for %s, which it will get again", self.name, failure, _describe(parcel)

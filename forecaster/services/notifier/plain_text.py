@@ -25,6 +25,10 @@ _REPLACEMENTS = [
         (r"\$(?=\$)", "＄"),  # a formula
     )
 ]
+# A mention of everybody, an entity, a formula, and an end that would be taken for the sentence's.
+_ACTIVE_IN_LINK = re.compile(
+    r"@(?=(?:everyone|here|channel|all|room)(?![a-z0-9]))|&(?:#\w+|lt|gt|amp|quot|commat);|\$(?=\$)|[;!]\Z", re.I
+)
 _LINK = re.compile(r"(https?://(?:[\w.-]+|\[[\da-f:]+\])(?::\d+)?)([/?#].*)?", re.IGNORECASE | re.DOTALL)
 
 
@@ -53,7 +57,9 @@ def inert_link(link: str) -> str | None:
     if not (parts := _LINK.fullmatch(link)):
         return None
     site, rest = parts.groups("")
-    encoded = site + quote(rest, safe="/?#&=%+,:").replace("~", "%7E")
+    # Encoding one of the characters that URLs reserve may name another page, so it is done only where they could act.
+    kept = quote(rest, safe="/?#&=%+,:@;!$").replace("~", "%7E")
+    encoded = site + _ACTIVE_IN_LINK.sub(lambda found: found[0][:-1] + quote(found[0][-1], safe=""), kept)
     return encoded if len(encoded) <= LONGEST_LINK else None
 
 

@@ -13,8 +13,13 @@ TIMEOUT = 10.0
 _RECEIVER = re.compile(r"(?:(?P<name>[\w-]{1,50})=)?(?P<url>(?P<scheme>[a-z][a-z\d]{0,19})://.*)", re.I | re.A | re.S)
 # These take only messages of their own form. They would refuse each alert's JSON for good.
 _CHAT_WEBHOOKS = {
-    r"https://hooks\.slack\.com/services/": "slack://A/B/C",
-    r"https://discord(app)?\.com/api/webhooks/": "discord://ID/TOKEN",
+    r"hooks\.slack\.com/services/": "write the end of its address as slack://A/B/C",
+    r"hooks\.slack(-gov)?\.com/": "give it an Apprise URL that begins with slack://",
+    r"([\w-]+\.)?discord(app)?\.com/api/(v\d+/)?webhooks/": "write the end of its address as discord://ID/TOKEN",
+    r"chat\.googleapis\.com/": "write its space, key and token as gchat://SPACE/KEY/TOKEN",
+    r"([\w-]+\.)*(webhook\.office|outlook\.office(365)?)\.com/": "make a workflow, and give it as workflows://HOST/ID/SIGNATURE",
+    r"[\w.-]+\.(logic\.azure\.\w+|powerplatform\.\w+)(:\d+)?/.*workflows/": "write it as workflows://HOST/ID/SIGNATURE",
+    r"api\.telegram\.org/": "write it as tgram://TOKEN/CHAT",
 }
 
 
@@ -38,9 +43,9 @@ class Webhook:
     read_by_people = False
 
     def __init__(self, name: str, url: str) -> None:
-        for pattern, form in _CHAT_WEBHOOKS.items():
-            if re.match(pattern, url, re.IGNORECASE):
-                raise InputError(f"this service does not take an alert's JSON; write the end of its address as {form}")
+        for pattern, advice in _CHAT_WEBHOOKS.items():
+            if re.match(f"https?://{pattern}", re.sub(r"(?<=\w)\.?(:443)?/", "/", url, count=1), re.IGNORECASE):
+                raise InputError(f"this service does not take an alert's JSON; {advice}")
         self.name, self._endpoint = name, Endpoint(url, timeout=TIMEOUT)
 
     def send(self, notice: Notice) -> None:

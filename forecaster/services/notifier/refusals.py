@@ -17,6 +17,7 @@ from forecaster.services.notifier.outbox import Parcel
 # An alert is at fault once it has this many strikes for each try that the unluckiest of the latest deliveries needed.
 # Whatever share of requests is refused at random, a good alert then has at most about one chance in a million.
 STRIKES_PER_TRY, DELIVERIES_COMPARED = 10, 100
+BROKEN_AFTER = 20  # refusals in a row, after which the log blames the receiver
 OLDEST_RETRIED = 10  # refused parcels that take turns, which keeps them roughly in order
 FAILURES_ALONE = 4  # of the oldest parcel in an outage, after which every other try is a later one's
 
@@ -25,6 +26,10 @@ class Refusals:
     def __init__(self) -> None:
         self._deliveries = self._in_a_row = self._failures = 0
         self._tries_needed = deque([1], DELIVERIES_COMPARED)
+
+    @property
+    def seems_broken(self) -> bool:
+        return self._in_a_row >= BROKEN_AFTER
 
     def choose(self, parcels: Sequence[Parcel], may_retry: bool) -> Parcel | None:
         """The oldest that was never refused, or one that was.

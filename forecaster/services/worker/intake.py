@@ -11,7 +11,7 @@ from forecaster.engine.time.clock import WITNESSES
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.event import CLOSES, DELETES
-from forecaster.kafka.records import Record, dead_letter
+from forecaster.kafka.records import HISTORY, Record, dead_letter
 from forecaster.redis.held import HeldBatch
 from forecaster.services.worker.settings import WorkerSettings
 
@@ -32,7 +32,7 @@ def take_in(
             batch.outcomes["tombstone"] += 1
             continue
         try:
-            events = decoder.decode(record.value, record.headers, record.topic)
+            events = decoder.decode(record.value, record.headers, record.topic, record.timestamp / 1000)
             for event in events:
                 refuse_if_future(event, max(wall, partition.clock.now) + settings.max_future)
             if keyed:
@@ -43,8 +43,9 @@ def take_in(
             continue
         if not events:
             batch.outcomes["skipped"] += 1
+        is_history = bool(record.headers) and any(name == HISTORY for name, _ in record.headers)
         for event in events:
-            engine.admit(batch, record.offset, event, record.timestamp / 1000, wall, first_events)
+            engine.admit(batch, record.offset, event, record.timestamp / 1000, wall, first_events, is_history)
     if records:
         partition.last_record, partition.leader_epoch = _checksum(records[-1]), records[-1].leader_epoch
 
@@ -54,7 +55,8 @@ def _belongs_here(event: Event, record: Record, decoder: Decoder) -> bool:
         return True
     # A site's own record of a deleted reply looks like that of a post, and is rightly keyed by another thread.
     may_be_reply = event.role == DELETES and bool(decoder.preset.rules["delete"])
-    if event.role == CLOSES or may_be_reply:  # it is not lost, but means nothing in this partition
+    is_by_rule = event.is_note and bool(decoder.preset.rules["snapshot"])
+    if event.role == CLOSES or may_be_reply or is_by_rule:  # it is not lost, but means nothing in this partition
         return False
     raise Rejected(
         "wrong_key",

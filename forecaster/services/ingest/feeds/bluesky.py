@@ -2,8 +2,9 @@
 
 import logging
 import math
+import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 from urllib.parse import urlencode, urlsplit
@@ -14,11 +15,14 @@ from forecaster.common.durations import HOUR
 from forecaster.common.errors import InputError, optional
 from forecaster.common.http_client import USER_AGENT, retry_after_seconds
 from forecaster.common.utc import utc_datetime
+from forecaster.events import Event
+from forecaster.services.ingest.feeds import BLUESKY_API
+from forecaster.services.ingest.feeds.bluesky_titles import Titles
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
 
 log = logging.getLogger(__name__)
 
-URL = "wss://jetstream2.us-east.bsky.network"
+URL, API = "wss://jetstream.us-east.bsky.network", "https://public.api.bsky.app"
 POSTS, LIKES = "app.bsky.feed.post", "app.bsky.feed.like"
 PAGE_MESSAGES, PAGE_SECONDS = 2000, 0.5
 LARGEST_MESSAGE = 8 << 20  # far above any post; Jetstream is asked to leave out what is larger
@@ -32,7 +36,11 @@ _SCHEMES = {"ws": "ws", "wss": "wss", "http": "ws", "https": "wss"}
 
 
 class Bluesky(Feed):
-    """The position is the `cursor`: the server's time of the last message. It holds on any Jetstream server."""
+    """The position is the `cursor`: the server's time of the last message, which holds on any Jetstream server.
+
+    Newer servers also number their messages. Given a time, they replay a whole segment of their log, so the `number` is
+    used on the `server` that gave it.
+    """
 
     name = "bluesky"
 
@@ -50,13 +58,18 @@ class Bluesky(Feed):
         except (KeyError, ValueError):
             raise InputError("Jetstream's --url must be like wss://HOST") from None
         self._server = f"Jetstream at {parts.netloc.rpartition('@')[2]}"
+        api = os.environ.get(BLUESKY_API) or (None if url else API)  # another Jetstream may be of another network
+        self._titles = Titles(self.name, api) if api else None
         self._connection = ExitStack()
         self._socket: Any = None
         self._awaits_first = True  # message of a connection
 
     def start(self, position: Position | None, since: float) -> None:
         self._cursor: int = position["cursor"] if position else int(since * MICROSECONDS)
-        self._has_read = bool(position)
+        self._has_read, self._since = bool(position), (position or {}).get("since", self._cursor / MICROSECONDS)
+        self._number: int | None = (
+            position.get("number") if position and position.get("server") == self._server else None
+        )
         self._connected_from = -math.inf  # the cursor when the connection was made
 
     def read(self) -> Page:
@@ -71,11 +84,20 @@ class Bluesky(Feed):
         if LIKES in self._collections and (_first_time(messages) or math.inf) <= self._connected_from:
             messages = [message for message in messages if not self._is_repeated_like(message)]
         records = [SiteRecord(self.name, self._cursor, message) for message in messages]
-        return Page(records, {"cursor": self._cursor} if self._has_read else None, missed=missed)
+        self._number = _number_of(messages[-1]) if messages else self._number
+        records += self._titles.ask() if self._titles else []
+        position = {"cursor": self._cursor, "since": self._since, "number": self._number, "server": self._server}
+        return Page(records, position if self._has_read else None, missed=missed)
+
+    def copied(self, events: Sequence[Event]) -> None:
+        if self._titles:
+            self._titles.note(events, self._since)
 
     def close(self) -> None:
         self._socket = None
         self._connection.close()
+        if self._titles:
+            self._titles.close()
 
     def _is_repeated_like(self, message: bytes) -> bool:
         """A new connection goes back a little. Posts are told by their ids then, but a like would count twice."""
@@ -89,7 +111,7 @@ class Bluesky(Feed):
         rewind = REWIND * MICROSECONDS if self._has_read and self._cursor > self._connected_from else 0
         query = {
             "wantedCollections": self._collections,
-            "cursor": max(self._cursor - rewind, LOWEST_CURSOR),
+            "cursor": self._number or max(self._cursor - rewind, LOWEST_CURSOR),
             "maxMessageSizeBytes": LARGEST_MESSAGE,
         }
         # Deflate is not offered, since it is what costs a Jetstream server the most.
@@ -99,6 +121,7 @@ class Bluesky(Feed):
             self._socket = self._connection.enter_context(connection)
         except self._errors.InvalidStatus as error:
             status, waits = error.response.status_code, error.response.headers.get_all("Retry-After")
+            self._number = None if status == 400 else self._number  # the server no longer has it, or never did
             advice = "" if status == 429 or status >= 500 else "; check --url"
             wait = retry_after_seconds(waits[0]) if waits else None
             raise SiteTrouble(f"{self._server} answers HTTP {status}, and no stream{advice}", status, wait) from None
@@ -137,6 +160,13 @@ class Bluesky(Feed):
             return [f"{self._server} no longer has the posts from {start} to {end} UTC, so they are missed"]
         log.info("%s has nothing before %s UTC, which is later than --since", self._server, end)
         return []
+
+
+def _number_of(message: bytes) -> int | None:
+    with suppress(ValueError, TypeError, KeyError):
+        if type(number := orjson.loads(message)["cursor"]) is int and 0 < number < LOWEST_CURSOR:
+            return number
+    return None
 
 
 def _first_time(messages: Iterable[bytes]) -> int | None:

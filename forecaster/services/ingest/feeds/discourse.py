@@ -8,18 +8,17 @@ from typing import Any
 
 from forecaster.common.durations import DAY
 from forecaster.common.errors import InputError
-from forecaster.events import Rejected
 from forecaster.events.sources.values import follow
-from forecaster.events.times import parse_time
 from forecaster.services.ingest.feeds import DISCOURSE_KEY, DISCOURSE_USER
 from forecaster.services.ingest.feeds.discourse_categories import Categories, UnknownVisibility
+from forecaster.services.ingest.feeds.discourse_topics import Snapshot, Topics, time_in
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
 from forecaster.services.ingest.feeds.totals import Totals
 
 log = logging.getLogger(__name__)
 
-POLL_EVERY, LIKES_EVERY = 10.0, 60.0
+POLL_EVERY, LIST_EVERY = 10.0, 60.0
 # By default a forum allows 200 requests a minute from one address, and 60 with all of its API keys together.
 PAGE_EVERY, PAGE_EVERY_WITH_KEY = 0.4, 2.0
 # Older versions answer with what is visible of the 50 ids up to `before`, which may be nothing. Newer ones answer with
@@ -37,7 +36,7 @@ Post = dict[str, Any]
 
 
 class Discourse(Feed):
-    """The position holds the `last` id, and the `recent` ids up to it that have been seen."""
+    """The position holds the `last` id, and the `recent` ids up to it that have been seen, and the `topics`."""
 
     name = "discourse"
 
@@ -49,7 +48,7 @@ class Discourse(Feed):
         self._api = SiteApi(url, headers, advice=f"check --url, {DISCOURSE_KEY} and {DISCOURSE_USER}")
         self._visitor = SiteApi(url) if key else self._api  # who has no key, and is shown only what is public
         self._categories = Categories(self._api) if key else None
-        self._likes, self._likes_at, self._lacks_likes = Totals(self.name, "topic_id", "likes"), -math.inf, False
+        self._likes, self._listed_at, self._lacks_list = Totals(self.name, "topic_id", "likes"), -math.inf, False
 
     def __str__(self) -> str:
         return f"{self.name} at {str(self._api).partition('://')[2]}"
@@ -61,45 +60,59 @@ class Discourse(Feed):
         self._found: dict[int, Post | None] = {}  # while paging back; None for a post that is not to be sent
         self._before: int | None = None  # of the next page, while paging back
         self._empty_pages = 0
+        self._topics, self._polled_at = Topics(position.get("topics", {}) if position else {}), -math.inf
 
     def read(self) -> Page:
         """Posts are sent oldest first, so none leaves until the paging has come back to the last one seen."""
         is_sending = self._found and not self._before  # what earlier calls have found
+        is_between_polls = time.monotonic() - self._polled_at < POLL_EVERY and not self._before
         try:
-            missed = [] if is_sending else self._page_back()
+            missed = [] if is_sending or (is_between_polls and self._topics.uncounted) else self._page_back()
         except UnknownVisibility as trouble:
             self._do_without_categories(trouble)
             missed = self._page_back()
+        pause = PAGE_EVERY if self._api is self._visitor else PAGE_EVERY_WITH_KEY
         if self._before:
-            pause = PAGE_EVERY if self._api is self._visitor else PAGE_EVERY_WITH_KEY
             return Page([], None, len(self._found), pause, missed)
         numbers = sorted(self._found)[:PAGE_POSTS]
-        posts = filter(None, map(self._found.pop, numbers))
+        posts = list(filter(None, map(self._found.pop, numbers)))
         records = [SiteRecord(self.name, post["id"], encoded(post)) for post in posts]
+        for post in posts:
+            self._topics.note_post(post.get("topic_id"), post.get("post_number") == 1)
         if numbers:
             self._last = max(self._last or 0, numbers[-1])
             self._recent = {number for number in (*self._recent, *numbers) if number > self._last - LATE_IDS}
         if not self._found:
-            records += self._new_likes()
+            snapshots = self._topics.ask_next(self._api, self._categories) + self._read_list()
+            records += [*map(self._with_link, snapshots), *self._likes.take()]
+            pause = pause if self._topics.uncounted else POLL_EVERY
         position = {"since": self._since, "last": self._last, "recent": sorted(self._recent)}
-        return Page(records, position, len(self._found), 0 if self._found else POLL_EVERY, missed)
+        unread = len(self._found) + len(self._topics.uncounted)
+        return Page(records, position | {"topics": self._topics.memory()}, unread, 0 if self._found else pause, missed)
 
     def close(self) -> None:
         self._api.close()
         self._visitor.close()
 
-    def _new_likes(self) -> list[SiteRecord]:
-        """Of the topics that were active last. The posts matter more, so a failure here only costs the likes."""
-        if time.monotonic() - self._likes_at >= LIKES_EVERY:
-            self._likes_at = time.monotonic()
-            try:
-                for topic in self._latest_topics():
-                    self._likes.note(topic["id"], _created(topic), topic.get("like_count"))
-            except SiteTrouble as trouble:
-                if not self._lacks_likes:
-                    log.info("likes are not sent while the list of topics cannot be read: %s", trouble)
-                self._lacks_likes = True
-        return self._likes.take()
+    def _with_link(self, snapshot: Snapshot) -> SiteRecord:
+        link = {"post_url": f"{self._api}/t/{snapshot['topic_id']}"} if snapshot.get("title") else {}
+        return SiteRecord(self.name, snapshot["topic_id"], encoded(snapshot | link))
+
+    def _read_list(self) -> list[Snapshot]:
+        """Of the topics that were active last, with their likes. The posts matter more, so a failure holds none up."""
+        if time.monotonic() - self._listed_at < LIST_EVERY:
+            return []
+        self._listed_at = time.monotonic()
+        try:
+            topics = self._latest_topics()
+        except SiteTrouble as trouble:
+            if not self._lacks_list:
+                log.info("likes are not sent while the list of topics cannot be read: %s", trouble)
+            self._lacks_list = True
+            return []
+        for topic in topics:
+            self._likes.note(topic["id"], time_in(topic, "created_at"), topic.get("like_count"))
+        return self._topics.note_list(topics)
 
     def _latest_topics(self) -> list[Post]:
         """The public ones. A key's scope may leave out the list, which a visitor can usually read."""
@@ -131,7 +144,7 @@ class Discourse(Feed):
 
     def _page_back(self) -> list[str]:
         """Read one more page. Gives a sentence for any posts that are missed."""
-        posts, missed = self._posts(), []
+        posts, missed, self._polled_at = self._posts(), [], time.monotonic()
         newest = max((post["id"] for post in posts), default=0)
         if self._before and newest > self._before:  # as behind a cache that drops the query
             missed = [f"{self._api} ignores `before`, so any posts between the last seen and {self._before} are missed"]
@@ -176,14 +189,7 @@ class Discourse(Feed):
         if self._categories and not self._categories.is_public(post.get("category_id")):
             return None
         link = f"{self._api}/t/{post.get('topic_id')}"  # the forum's own is relative
-        return {name: post[name] for name in FIELDS if name in post} | {"post_url": link}
+        return {"post_type": 1} | {name: post[name] for name in FIELDS if name in post} | {"post_url": link}
 
     def _is_old(self, post: Post) -> bool:
-        return (_created(post) or math.inf) < self._since  # one with a bad time goes on, to become a dead letter
-
-
-def _created(record: Post) -> float | None:
-    try:
-        return parse_time(record.get("created_at"), "created_at", None)
-    except Rejected:
-        return None
+        return (time_in(post, "created_at") or math.inf) < self._since  # a bad time gives a dead letter

@@ -1,5 +1,6 @@
 """What `follow` asks of a site's feed."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.http_client import LONGEST_RETRY_AFTER
-from forecaster.events import Decoder
+from forecaster.events import Decoder, Event
 from forecaster.events.sources.preset import load_preset
 
 Position = dict[str, Any]  # as JSON, all that a feed needs to go on in another process
@@ -22,7 +23,7 @@ class SiteRecord:
     value: bytes | None
     partition: int = 0
     leader_epoch: int = -1
-    timestamp: int = 0
+    timestamp: int = field(default_factory=lambda: int(1000 * time.time()))
     key: bytes | None = None
     headers: list[tuple[str, bytes]] = field(default_factory=list)
 
@@ -64,6 +65,9 @@ class Feed(ABC):
     @abstractmethod
     def read(self) -> Page:
         """Takes seconds at most. After `SiteTrouble`, the next call goes on from the same place."""
+
+    def copied(self, events: Sequence[Event]) -> None:  # noqa: B027
+        """What its last page came to, should it want to know."""
 
     @abstractmethod
     def close(self) -> None:

@@ -1,5 +1,6 @@
-"""Hacker News: every item by its id, up to `maxitem`, and the stories' scores whenever they are read."""
+"""Hacker News: every item by its id, up to `maxitem`, and snapshots of the leading stories that it cannot count."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -7,29 +8,26 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from forecaster.events.event import SNAPSHOT_TS
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
+from forecaster.services.ingest.feeds.hackernews_stories import KINDS, SCORE, Item, Stories, made_at, snapshot_of
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
-from forecaster.services.ingest.feeds.totals import Totals
 from forecaster.services.log_limit import LogLimit
 
 URL = "https://hacker-news.firebaseio.com/v0"
-STORIES, SCORE = ("story", "job", "poll"), "score"
 AT_ONCE = 8  # requests
 PAGE_ITEMS = 200
 PAGE_SECONDS = 15.0  # after which the rest of a page is left for the next
 POLL_EVERY = 3.0
 MOST_TRIES, RETRY_GROWTH = 25, 1.25  # of an item that is not readable, which spans most of an hour
-WATCHED = 4000  # of the latest stories, about three days' worth, to see whether they die or are deleted
+LEADERS, LEADERS_EVERY = 50, 120.0  # of `topstories`
+AFTER_LEADERS = 2.0  # seconds, in which the workers take their time for the present, before the backlog comes
 RECHECKS = 5  # watched stories that are read again at each poll
 RECHECKS_WITHOUT_UPDATES = 25  # if the site gives no list of what has changed
-# A dead story has no time of death, so its earlier comments reopen it if they are read later, as in a backlog.
-# Its closing is therefore sent again once the feed has caught up, and again a round later.
-CLOSINGS = 2
 # In the search for the first recent item:
 STEPS_BACK = 0, *(2**power for power in range(11))  # from an id that is not readable, to find one that is
 CLOSE_ENOUGH = 8  # ids, within which it ends
 MARGIN = 20  # ids read before the one found, since times are not quite in order
-Item = dict[str, Any]
 Answer = Item | SiteTrouble | None  # None while the site has no such item
 
 
@@ -48,13 +46,15 @@ class HackerNews(Feed):
         self._first: int = position["first"] if position else 0
         self._next: int | None = position["next"] if position else None
         self._unread: dict[int, tuple[int, float]] = dict(position["unread"]) if position else {}
-        self._stories: dict[int, int] = dict(position["stories"]) if position else {}
+        self._stories = Stories(self.name, dict(position["stories"]) if position else {}, self.item)
         self._search: _Search | None = None
         self._updates: object = None
-        self._scores = Totals(self.name, "thread_id", SCORE)
-        self._round: list[int] = []  # the stories that are still to be read again in this round
+        self._leaders: list[int] = []
+        self._leaders_at, self._is_behind = -math.inf, not position
 
     def read(self) -> Page:
+        if time.monotonic() - self._leaders_at >= LEADERS_EVERY and (records := self._read_leaders()):
+            return Page(records, None, unread=1, pause=max(self._api.wait, AFTER_LEADERS * (self._next is None)))
         if self._next is None:
             self._search = self._search or _Search(self, self._newest(), self._since)
             if first := self._search.step():
@@ -68,17 +68,15 @@ class HackerNews(Feed):
         failures = [answer for answer in answers.values() if isinstance(answer, SiteTrouble)]
         if new and len(failures) == len(answers):  # the fault is the site's, and not one item's
             raise failures[0]
-
-        self._next += len(new)
+        self._next, self._is_behind = self._next + len(new), left > 0
         items, too_old, missed = self._sort_out({number: answers.pop(number) for number in (*retries, *new)})
-        rechecked = [story for story in answers.values() if isinstance(story, dict)]
-        for item in (*items, *rechecked):
-            if item.get("type") in STORIES and not item.get("dead") and not item.get("deleted"):
-                self._scores.note(item["id"], _time(item), item.get(SCORE))
-        items += filter(self._has_ended, rechecked)
-        self._watch(items)
+        for item in items:
+            self._stories.note_new(item)
+        for story in answers.values():
+            if isinstance(story, dict) and story["id"] in self._stories.watched:
+                items += self._stories.news_of(story)
+        records = self._records(items) + ([] if left else self._stories.take_scores())
         pause = max(self._api.wait, 0 if left else POLL_EVERY)
-        records = self._records(items) + ([] if left else self._scores.take())
         return Page(records, self._position(), left, pause, missed, self._records(too_old))
 
     def close(self) -> None:
@@ -111,10 +109,36 @@ class HackerNews(Feed):
             raise self._api.unexpected("/maxitem.json", "an item's number")
         return newest
 
+    def _read_leaders(self) -> list[SiteRecord]:
+        """Those that are older than `since`, and all of them until the backlog has been read.
+
+        One that has just left the list is read once more, since it may have died.
+        """
+        self._newest()  # which finds the API's version, or raises
+        self._leaders_at, listed = time.monotonic(), None
+        with suppress(SiteTrouble):
+            listed = self._get(f"{self._version}/topstories.json")
+        if type(listed) is not list:
+            return []
+        before, self._leaders = self._leaders, [number for number in listed[:LEADERS] if type(number) is int]
+        wanted = [
+            number
+            for number in dict.fromkeys([*self._leaders, *before])
+            if self._is_behind or (number < (self._next or 0) and number not in self._stories.watched)
+        ]
+        stories = [one for one in self._fetch(wanted).values() if isinstance(one, dict) and one.get("type") in KINDS]
+        return self._records(
+            [
+                snapshot_of(story)
+                for story in stories
+                if story["id"] in self._leaders or story.get("dead") or story.get("deleted")
+            ]
+        )
+
     def _records(self, items: Sequence[Item]) -> list[SiteRecord]:
         """On a post, the score would pass for the one that it had when it was made."""
-        without_scores = ({name: value for name, value in item.items() if name != SCORE} for item in items)
-        return [SiteRecord(self.name, item["id"], encoded(item)) for item in without_scores]
+        kept = (one if SNAPSHOT_TS in one else {name: one[name] for name in one if name != SCORE} for one in items)
+        return [SiteRecord(self.name, item["id"], encoded(item)) for item in kept]
 
     def _due_retries(self) -> list[int]:
         """Those that have waited longest, up to half a page, which leaves room for new items."""
@@ -167,36 +191,15 @@ class HackerNews(Feed):
             listed = updates.get("items") if type(updates) is dict else None
         if type(listed) is list and listed != self._updates:
             self._updates, changed = listed, [number for number in listed if type(number) is int]
-        count = RECHECKS if type(listed) is list else RECHECKS_WITHOUT_UPDATES
-        self._round = self._round or sorted(self._stories, reverse=True)
-        in_turn, self._round = self._round[:count], self._round[count:]
-        return [number for number in dict.fromkeys([*changed, *in_turn]) if number in self._stories]
+        return self._stories.to_read_again(changed, RECHECKS if type(listed) is list else RECHECKS_WITHOUT_UPDATES)
 
     def _is_recent(self, item: Item) -> bool:
         """A comment on something from before the first id is not, since its story can never be read whole."""
         has_old_parent = type(item.get("parent")) is int and item["parent"] < self._first
-        return (_time(item) or self._since) >= self._since and not has_old_parent
-
-    def _has_ended(self, story: Item) -> bool:
-        return bool(story.get("deleted") or (story.get("dead") and self._stories[story["id"]] < CLOSINGS))
-
-    def _watch(self, items: Sequence[Item]) -> None:
-        for item in items:
-            if item.get("deleted"):
-                if self._stories.pop(item["id"], None) is not None:
-                    item.setdefault("type", "story")  # a deleted item may have lost all else
-            elif item.get("type") in STORIES:
-                if item["id"] in self._stories:  # it has been sent again, as dead
-                    self._stories[item["id"]] += 1
-                else:
-                    self._stories[item["id"]] = 0
-                    if item.get("dead") and item.get("kids"):  # its comments are about to reopen it
-                        self._round.insert(0, item["id"])
-        for number in sorted(self._stories)[:-WATCHED]:
-            del self._stories[number]
+        return (made_at(item) or self._since) >= self._since and not has_old_parent
 
     def _position(self) -> Position:
-        unread, stories = list(self._unread.items()), list(self._stories.items())
+        unread, stories = list(self._unread.items()), list(self._stories.watched.items())
         return {"since": self._since, "first": self._first, "next": self._next, "unread": unread, "stories": stories}
 
 
@@ -230,11 +233,7 @@ class _Search:
 
     def _time_of(self, number: int) -> float | None:
         try:
-            return _time(self._site.item(number) or {})
+            return made_at(self._site.item(number) or {})
         except SiteTrouble:
             self._failures[number] += 1
             raise
-
-
-def _time(item: Item) -> float | None:
-    return item["time"] if type(item.get("time")) in (int, float) else None

@@ -73,7 +73,7 @@ def test_hacker_news_scores_are_dated_when_read_follow_the_backlog_and_are_sent_
 
 @pytest.mark.parametrize("needs_login", [False, True])
 def test_discourse_sends_the_likes_of_public_topics_alone(start, monkeypatch, needs_login):
-    monkeypatch.setattr(discourse, "LIKES_EVERY", 0)
+    monkeypatch.setattr(discourse, "LIST_EVERY", 0)
     monkeypatch.setenv(DISCOURSE_KEY, DiscourseSite.KEY)
     site = DiscourseSite([Post(1, time.time() - 600, 1)])
     site.add([Post(2, time.time() - 500, 2)], category_id=site.RESTRICTED)

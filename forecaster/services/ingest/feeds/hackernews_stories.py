@@ -1,0 +1,106 @@
+"""What becomes of Hacker News's stories after they are posted: their scores, titles, deaths and merges."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from forecaster.events.event import HIDDEN, SNAPSHOT_TS, THREAD_COUNT
+from forecaster.services.ingest.feeds.feed import SiteRecord, SiteTrouble
+from forecaster.services.ingest.feeds.totals import Totals
+
+KINDS, SCORE = ("story", "job", "poll"), "score"
+WATCHED = 4000  # of the latest stories, about three days' worth
+# A dead story has no time of death, so its earlier comments reopen it if they are read later, as in a backlog.
+# Its closing is therefore sent again once the feed has caught up, and again a round later.
+CLOSINGS = 2
+LEFT_BY_MERGE = 2  # comments that a duplicate may keep, such as the moderator's
+_IN_SNAPSHOT = "id", "type", "by", "url", "title", SCORE, "dead", "deleted"
+Item = dict[str, Any]
+
+
+class Stories:
+    """`watched` are those whose comments have all been read, each with how often it has been sent again as dead."""
+
+    def __init__(self, source: str, watched: dict[int, int], read_item: Callable[[int], Item | None]) -> None:
+        self.watched, self._read_item = watched, read_item
+        self._scores = Totals(source, "thread_id", SCORE)
+        self._round: list[int] = []  # the stories that are still to be read again in this round
+        self._versions: dict[int, int] = {}  # a hash of each one's title and state, as last sent
+        self._first_replies: dict[int, int] = {}
+        self._merged_into: set[int] = set()  # stories with comments that were counted for another
+
+    def take_scores(self) -> list[SiteRecord]:
+        return self._scores.take()
+
+    def to_read_again(self, changed: Iterable[int], in_turn: int) -> list[int]:
+        self._round = self._round or sorted(self.watched, reverse=True)
+        next_ones, self._round = self._round[:in_turn], self._round[in_turn:]
+        return [number for number in dict.fromkeys([*changed, *next_ones]) if number in self.watched]
+
+    def note_new(self, item: Item) -> None:
+        if type(parent := item.get("parent")) is int and parent in self.watched:
+            self._first_replies.setdefault(parent, item["id"])
+        elif item.get("type") in KINDS and not item.get("deleted"):
+            self.watched[item["id"]] = 0
+            self._note_version(item)
+            if item.get("dead") and item.get("kids"):  # its comments are about to reopen it
+                self._round.insert(0, item["id"])
+            for number in sorted(self.watched)[:-WATCHED] if len(self.watched) > WATCHED + 100 else ():
+                self._forget(number)
+
+    def news_of(self, story: Item) -> list[Item]:
+        """The records to send of a watched story that has been read again."""
+        number = story["id"]
+        if story.get("deleted"):
+            self._forget(number)
+            return [{"type": "story"} | story]  # a deleted item may have lost all else
+        if target := self._moved_to(story):
+            self._forget(number)
+            self._merged_into.add(target["id"])
+            return [{"id": number, SNAPSHOT_TS: time.time(), HIDDEN: True}, snapshot_of(target)]
+        is_new = self._note_version(story)
+        closes_again = bool(story.get("dead")) and self.watched[number] < CLOSINGS
+        self.watched[number] = self.watched[number] + closes_again if story.get("dead") else 0
+        return [story] * (is_new or closes_again) + [snapshot_of(story)] * (number in self._merged_into)
+
+    def _note_version(self, story: Item) -> bool:
+        """Say whether it is another than the last that was sent."""
+        if not story.get("dead"):
+            self._scores.note(story["id"], made_at(story), story.get(SCORE))
+        before, self._versions[story["id"]] = (
+            self._versions.get(story["id"]),
+            hash(repr([story.get("title"), story.get("dead")])),
+        )
+        return before != self._versions[story["id"]]
+
+    def _moved_to(self, story: Item) -> Item | None:
+        """The story that a moderator has moved its comments to, if any."""
+        reply, kids = self._first_replies.get(story["id"]), story.get("kids")
+        kids = kids if type(kids) is list else []
+        if reply is None or reply in kids or len(kids) > LEFT_BY_MERGE:
+            return None
+        with suppress(SiteTrouble):
+            parent = (self._read_item(reply) or {}).get("parent")
+            if type(parent) is int and parent != story["id"] and (target := self._read_item(parent)):
+                return target if target.get("type") in KINDS else None
+            if kids:  # so the story's list is whole, and this reply is merely not in it
+                del self._first_replies[story["id"]]
+        return None
+
+    def _forget(self, number: int) -> None:
+        for known in (self.watched, self._versions, self._first_replies):
+            known.pop(number, None)
+        self._merged_into.discard(number)
+
+
+def snapshot_of(story: Item) -> Item:
+    """With the site's own count, for a story whose comments have not all been read."""
+    count = story.get("descendants", 0)
+    known = {SNAPSHOT_TS: round(time.time(), 3), "thread_ts": made_at(story), THREAD_COUNT: count}
+    return {name: story[name] for name in _IN_SNAPSHOT if name in story} | known
+
+
+def made_at(item: Item) -> float | None:
+    return item["time"] if type(item.get("time")) in (int, float) and math.isfinite(item["time"]) else None
