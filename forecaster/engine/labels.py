@@ -61,8 +61,8 @@ def _shown(fields: Mapping[str, object]) -> dict[str, str]:
 
 def erase(thread: Tracked) -> None:
     """Its title and link. Its section is still needed, to take it out of that ranking."""
-    sections = {name: text for name, text in orjson.loads(thread.labels or b"{}").items() if _SECTION in name}
-    thread.labels = orjson.dumps(sections) if sections else b""
+    kept = {name: text for name, text in orjson.loads(thread.labels or b"{}").items() if name not in (TITLE, LINK)}
+    thread.labels = orjson.dumps(kept) if kept else b""
 
 
 def section_of(thread: Tracked, field: str) -> str | None:

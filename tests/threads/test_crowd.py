@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import forecaster
 from forecaster.events import Event
 from forecaster.model.fitted import posterior
 from forecaster.model.fixed import FixedModel
@@ -63,3 +64,18 @@ def test_training_sees_the_same_evidence_and_the_true_outcomes(model, rng):
 def test_state_is_bounded_however_many_accounts_write(model):
     thread = streamed(model, written_by(people(400), 5))
     assert (len(thread.accounts), thread.evidence) == (1 + crowd.ACCOUNTS * crowd.HASH_BYTES, 400)
+
+
+@pytest.mark.parametrize(("name", "listed"), [("Guest", ()), ("Besucher", "besucher,Gast"), ("Besucher", ())])
+def test_name_that_many_share_is_no_flood_if_it_is_known_or_listed_and_else_gets_one_warning(caplog, name, listed):
+    def expected(author, through_stream):
+        records = [{"thread_id": "t", "ts": 1.7e9 + 30 * n, "author": author(n)} for n in range(60)]
+        if through_stream:
+            return forecaster.Stream(shared_names=listed).update(records).forecasts[-1]["horizons"][0]["mean"]
+        return forecaster.load().predict(records, shared_names=listed)["mean"][0]
+
+    is_known = name == "Guest" or bool(listed)
+    for through_stream in (False, True):
+        caplog.clear()
+        assert (expected(lambda _: name, through_stream) == expected(str, through_stream)) == is_known
+        assert caplog.text.count(f"by '{name}' were taken for a flood") == (not is_known)

@@ -80,6 +80,7 @@ class HackerNewsSite(StandIn):
 
     def __init__(self, *arguments, **options):
         self.items, self.unready, self.broken, self.updates = {}, Counter(), set(), []
+        self.top = []
         super().__init__(*arguments, **options)
 
     def add(self, posts):
@@ -92,6 +93,8 @@ class HackerNewsSite(StandIn):
         name = path.rpartition("/")[2].removesuffix(".json")
         if name in ("maxitem", "updates"):
             return 200, max(list(self.items)) if name == "maxitem" else {"items": self.updates, "profiles": []}
+        if name == "topstories":
+            return 200, self.top
         if int(name) in self.broken:
             return 500, b""
         if self.unready[int(name)] > 0:
@@ -109,6 +112,7 @@ class DiscourseSite(StandIn):
     def __init__(self, *arguments, windowed=False, **options):
         self.posts, self._numbers, self._sizes, self.windowed = {}, {}, Counter(), windowed
         self.likes = {}  # by topic
+        self.unlisted = set()  # topics
         super().__init__(*arguments, **options)
 
     def add(self, posts, **more):
@@ -138,10 +142,14 @@ class DiscourseSite(StandIn):
             return 200, {"categories": list(map(self._category, (self.PUBLIC, self.RESTRICTED)))}
         if url.path.startswith("/c/"):
             return 200, {"category": self._category(int(url.path.split("/")[2]))}
+        if url.path.startswith("/t/"):
+            return self._topic(int(url.path[3:].removesuffix(".json")), is_staff)
         if url.path == "/latest.json":
             firsts = [post for post in self.posts.values() if post["post_number"] == 1 and self._shows(post, is_staff)]
             topics = [
-                post | {"id": post["topic_id"], "like_count": self.likes.get(post["topic_id"])} for post in firsts
+                post
+                | {"id": post["topic_id"], "title": post["topic_title"], "like_count": self.likes.get(post["topic_id"])}
+                for post in firsts
             ]
             return 200, {"users": [], "topic_list": {"topics": topics}}
         before = int(parse_qs(url.query).get("before", [0])[0])
@@ -151,10 +159,20 @@ class DiscourseSite(StandIn):
             return 200, {"latest_posts": [post for post in posts if last - 50 < post["id"] <= last]}
         return 200, {"latest_posts": [post for post in posts if not before or post["id"] < before][:50]}
 
+    def _topic(self, number, is_staff):
+        posts = [post for post in self.posts.values() if post["topic_id"] == number and post["post_type"] == 1]
+        if not posts or (posts[0]["category_id"] == self.RESTRICTED and not is_staff):
+            return 404, {"errors": ["The requested URL or resource could not be found."]}
+        times = {"created_at": posts[0]["created_at"], "last_posted_at": posts[-1]["created_at"]}
+        shown = {"title": posts[0]["topic_title"], "visible": number not in self.unlisted, "archetype": "regular"}
+        return 200, {"id": number, "posts_count": len(posts), "category_id": posts[0]["category_id"], **times, **shown}
+
     def _category(self, number):
         return {"id": number, "read_restricted": number not in (self.PUBLIC, self.NOT_LISTED)}
 
     def _shows(self, post, is_staff):
+        if post["topic_id"] in self.unlisted:
+            return False
         if post["category_id"] is None or (self._category(post["category_id"])["read_restricted"] and not is_staff):
             return False
         return (self.windowed and is_staff) or (post["post_type"] == 1 and not post["hidden"])

@@ -8,11 +8,13 @@ import unicodedata
 import pytest
 import trustme
 
+from forecaster.common.errors import InputError
 from forecaster.services.embedded import HOST, free_port
+from forecaster.services.notifier.chat import LONGEST_SLEEP, Chat
 from forecaster.services.notifier.notices import Summary, read_alert
 from forecaster.services.notifier.notifier import open_receivers
 from forecaster.services.notifier.plain_text import inert, inert_link
-from forecaster.services.notifier.receivers import Undelivered
+from forecaster.services.notifier.receivers import Undelivered, Webhook
 from forecaster.services.notifier.wording import word
 from tests.services.notifier.stand_ins import SECRET, SLACK, Service, alert, mail_server, point_apprise_at
 
@@ -180,3 +182,39 @@ def test_no_mixture_of_pieces_makes_a_mention_markup_or_a_link():
 )
 def test_ordinary_titles_are_unchanged(title):
     assert inert(title) == title
+
+
+@pytest.mark.parametrize(
+    "link",
+    ["https://toots.example/@ann/900", "https://git.example/?p=a.git;a=commit;h=1", "https://x.example/@allen/a!b$c"],
+)
+def test_link_keeps_the_characters_that_name_its_page(link):
+    assert inert_link(link) == link
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "discord.com/api/v10/webhooks/1/a",
+        "canary.discord.com/api/webhooks/1/a",
+        "ptb.discordapp.com:443/api/webhooks/1/a",
+        "chat.googleapis.com/v1/spaces/A/messages?key=k&token=t",
+        "prod-1.westus.logic.azure.com:443/workflows/a/triggers/manual/paths/invoke",
+        "a.b.environment.api.powerplatform.com/powerautomate/automations/direct/workflows/a/triggers",
+        "team.webhook.office.com/webhookb2/a",
+        "hooks.slack-gov.com/services/A/B/C",
+        "hooks.slack.com/triggers/A/B/C",
+    ],
+)
+def test_chat_services_own_address_is_refused_as_a_json_webhook(address):
+    with pytest.raises(InputError, match="does not take an alert's JSON"):
+        Webhook("team", f"https://{address}")  # which sends nothing
+
+
+def test_no_plugin_sleeps_for_as_long_as_a_server_says(monkeypatch):
+    slept = []
+    monkeypatch.setattr("apprise.url.time.sleep", slept.append)
+    plugin = Chat("team", f"discord://{'1' * 18}/{'a' * 64}")._plugin
+    plugin.throttle()
+    plugin.throttle(wait=1500.0)
+    assert slept == [LONGEST_SLEEP]

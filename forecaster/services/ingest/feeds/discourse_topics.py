@@ -63,8 +63,9 @@ class Topics:
             is_refused = trouble.status in (403, 404, 410)
             if not is_refused and self._tries < MOST_TRIES:
                 return []
-            # A key's scope, or a proxy, may refuse this route for every topic.
-            is_gone = is_refused and self._has_answered
+            # A proxy may refuse this route for every topic, and so may a key's scope, with 403.
+            has_left_list = self._checked_at[number] == -math.inf and (categories is None or trouble.status != 403)
+            is_gone = is_refused and (self._has_answered or has_left_list)
             snapshots = [self._as_shown(number, {}, hidden=True)] if is_gone else []
         self._tries, self._checked_at[number] = 0, time.time()
         with suppress(ValueError):

@@ -33,7 +33,7 @@ Answer = Item | SiteTrouble | None  # None while the site has no such item
 
 class HackerNews(Feed):
     """The position holds the `first` and the `next` id, the `unread` ids between with their tries and when the next
-    is due, and the watched `stories`, each with how often it has been sent again as dead."""
+    is due, and what `Stories` remembers."""
 
     name = "hackernews"
 
@@ -46,7 +46,7 @@ class HackerNews(Feed):
         self._first: int = position["first"] if position else 0
         self._next: int | None = position["next"] if position else None
         self._unread: dict[int, tuple[int, float]] = dict(position["unread"]) if position else {}
-        self._stories = Stories(self.name, dict(position["stories"]) if position else {}, self.item)
+        self._stories = Stories(self.name, position or {}, self.item)
         self._search: _Search | None = None
         self._updates: object = None
         self._leaders: list[int] = []
@@ -199,8 +199,8 @@ class HackerNews(Feed):
         return (made_at(item) or self._since) >= self._since and not has_old_parent
 
     def _position(self) -> Position:
-        unread, stories = list(self._unread.items()), list(self._stories.watched.items())
-        return {"since": self._since, "first": self._first, "next": self._next, "unread": unread, "stories": stories}
+        own = {"since": self._since, "first": self._first, "next": self._next, "unread": list(self._unread.items())}
+        return own | self._stories.position()
 
 
 class _Search:

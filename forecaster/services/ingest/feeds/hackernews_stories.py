@@ -2,12 +2,13 @@
 
 import math
 import time
+import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 from forecaster.events.event import HIDDEN, SNAPSHOT_TS, THREAD_COUNT
-from forecaster.services.ingest.feeds.feed import SiteRecord, SiteTrouble
+from forecaster.services.ingest.feeds.feed import Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.totals import Totals
 
 KINDS, SCORE = ("story", "job", "poll"), "score"
@@ -23,13 +24,18 @@ Item = dict[str, Any]
 class Stories:
     """`watched` are those whose comments have all been read, each with how often it has been sent again as dead."""
 
-    def __init__(self, source: str, watched: dict[int, int], read_item: Callable[[int], Item | None]) -> None:
-        self.watched, self._read_item = watched, read_item
+    def __init__(self, source: str, position: Position, read_item: Callable[[int], Item | None]) -> None:
+        self.watched: dict[int, int] = dict(position.get("stories", ()))
+        self._read_item = read_item
         self._scores = Totals(source, "thread_id", SCORE)
         self._round: list[int] = []  # the stories that are still to be read again in this round
-        self._versions: dict[int, int] = {}  # a hash of each one's title and state, as last sent
+        # A checksum of each one's title and state, as last sent.
+        self._versions: dict[int, int | None] = dict(zip(self.watched, position.get("versions", ()), strict=False))
         self._first_replies: dict[int, int] = {}
         self._merged_into: set[int] = set()  # stories with comments that were counted for another
+
+    def position(self) -> Position:
+        return {"stories": list(self.watched.items()), "versions": list(map(self._versions.get, self.watched))}
 
     def take_scores(self) -> list[SiteRecord]:
         return self._scores.take()
@@ -69,11 +75,9 @@ class Stories:
         """Say whether it is another than the last that was sent."""
         if not story.get("dead"):
             self._scores.note(story["id"], made_at(story), story.get(SCORE))
-        before, self._versions[story["id"]] = (
-            self._versions.get(story["id"]),
-            hash(repr([story.get("title"), story.get("dead")])),
-        )
-        return before != self._versions[story["id"]]
+        version = zlib.crc32(ascii([story.get("title"), story.get("dead")]).encode())
+        before, self._versions[story["id"]] = self._versions.get(story["id"]), version
+        return before != version
 
     def _moved_to(self, story: Item) -> Item | None:
         """The story that a moderator has moved its comments to, if any."""

@@ -13,7 +13,7 @@ from forecaster.cli.follow import feed_of
 from forecaster.common.errors import InputError
 from forecaster.events import Decoder
 from forecaster.events.event import CLOSES, DELETES
-from forecaster.services.ingest.feeds import DISCOURSE_KEY, bluesky, hackernews
+from forecaster.services.ingest.feeds import DISCOURSE_KEY, bluesky, hackernews, hackernews_stories
 from forecaster.services.ingest.feeds.feed import SiteTrouble
 from tests.http_service import http_service
 from tests.loopback.guard import OWN_SERVERS, REFUSAL, is_allowed
@@ -38,13 +38,14 @@ def start(stack):
 
 
 def drain(feed):
-    """The records until it has caught up, and the last page."""
-    records = []
+    """The records until it has caught up, without snapshots; and the last page, with all that was missed."""
+    records, missed = [], []
     while True:
         page = feed.read()
-        records += [json.loads(record.value) for record in page.records]
+        records += [json.loads(record.value) for record in page.records if b"snapshot_ts" not in record.value]
+        missed += page.missed
         if page.position and not page.unread:
-            return records, page
+            return records, page._replace(missed=missed)
 
 
 def answering(site, other):
@@ -124,7 +125,7 @@ def test_story_that_dies_or_is_deleted_later_is_ended_and_then_left_alone(start,
     records = [record for _ in range(1 if listed else 20) for record in drain(feed)[0]]
     events = [event for record in records for event in Decoder(preset="hackernews").read(record)]
     endings = [(event.thread_id, event.role) for event in events if event.role in (CLOSES, DELETES)]
-    assert sorted(endings) == [("2", CLOSES)] * (1 if listed else hackernews.CLOSINGS) + [("3", DELETES)]
+    assert sorted(endings) == [("2", CLOSES)] * (1 if listed else hackernews_stories.CLOSINGS) + [("3", DELETES)]
 
 
 @pytest.mark.parametrize("kind", [HackerNewsSite, DiscourseSite])
@@ -246,7 +247,7 @@ def test_forum_restored_from_a_backup_is_reported_and_followed_on(start):
     feed = start(DiscourseSite(site_of(5, first=1)), {"since": 0, "last": 900, "recent": [900]})
     page = feed.read()
     assert ["no longer has posts 6 to 900" in text for text in page.missed] == [True]
-    assert ([record.offset for record in page.records], feed.read().missed) == ([1, 2, 3, 4, 5], [])
+    assert ([record.offset for record in page.records][:5], feed.read().missed) == ([1, 2, 3, 4, 5], [])
 
 
 def test_jetstream_that_hangs_up_within_the_rewind_is_still_read_to_its_end(start):
