@@ -63,6 +63,8 @@ class Copier:
             found += [(event, record) for event in outcome]
             if all(event.role == CONNECTS for event in outcome):
                 outcomes["tombstone" if record.value is None else "skipped"] += 1
+            elif all(event.is_note or event.role == CONNECTS for event in outcome):
+                outcomes["copied"] += 1  # a note that comes with another event is part of that one
         events = [event for event, _ in found if event.role != CONNECTS]
         if self._ancestry:
             resolved, orphans = self._ancestry.resolve(found, give_up=caught_up)
@@ -76,7 +78,7 @@ class Copier:
         ]
         self._sink.publish({self._target: copies, self._dead_letters: letters})
         self._notes.remember(shown)
-        outcomes.update(copied=len(copies), rejected=len(letters))
+        outcomes.update(copied=sum(not event.is_note for event in events), rejected=len(letters))
         for name, count in outcomes.items():
             self._metrics.events.labels(name).inc(count)
         self._log.dead_letters(letters, self._metrics)

@@ -37,7 +37,7 @@ def follow(rig, site, url, prepare=lambda follower: None):
 
 
 def published(rig):
-    return {event.get("event_id") for event in (json.loads(record.value) for record in rig.records(rig.input))}
+    return {event.get("event_id") for event in (json.loads(record.value) for record in rig.records(rig.input))} - {None}
 
 
 def crash_before_saving(follower):

@@ -36,7 +36,7 @@ def test_sample_gives_its_counts_through_a_topic(make_rig, preset):
     copier = rig.repartition(raw_topic(rig, "raw", lines, 3), rig.input, *options(preset), "--redis", rig.redis_url)
     rig.worker()
     until(lambda: copier.metric("repartition_events_total") == len(lines))
-    rig.wait_for(copier.metric("repartition_events_total", outcome="copied"))
+    rig.wait_for(len(rig.records(rig.input)))
     assert {name: (one["observed"], one["origin"]) for name, one in rig.newest().items()} == {
         name: (count, "post") for name, count in EXPECTED[preset].items()
     }

@@ -174,7 +174,9 @@ def test_no_mixture_of_pieces_makes_a_mention_markup_or_a_link():
         text = "".join(rng.choices(pieces, k=8))
         assert not active.search(inert(text).replace("\u200d", "")), json.dumps(text)
         assert not {unicodedata.category(one) for one in inert(text).replace("\u200d", "")} & {"Cc", "Cf"}
-        assert re.fullmatch(r"[\w/?#&=%+,:.-]+", inert_link(f"https://site.example/{text}"), re.ASCII)
+        link = inert_link(f"https://site.example/{text}")
+        assert re.fullmatch(r"[\w/?#&=%+,:.@;-]+", link, re.ASCII)
+        assert not re.search(r"@here(?![a-z\d])|&(lt|#\w+);|;$", link)
 
 
 @pytest.mark.parametrize(
