@@ -16,7 +16,7 @@ from forecaster.threads.readings.table import AGE
 
 HORIZONS, ASKED = 12, 4  # each example asks for a few of the horizons
 CHUNK = 5_000
-POLLED_POSTS = 0.05  # examples at the post of a polled thread, for each unit of `each`
+POLLED_POSTS = 0.015  # examples at the post of a polled thread, for each unit of `each`
 Singles = NDArray[np.float32]
 Shifts = Callable[[Ints, Floats], Floats]  # of these threads, as they stood at these ages
 
