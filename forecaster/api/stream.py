@@ -128,7 +128,7 @@ class Stream:
         without it, nothing can show that an event is dated in the future.
         """
         wall = math.inf if now is None else arguments.date_or_time("now", now, None)
-        written = wall if wall < math.inf else max(self._host.store.partition.clock.best_guess, 1.0)
+        written = wall if wall < math.inf else max(self._host.store.partition.clock.now, 1.0)  # never goes back
         records = self._input.read(events, written, latest=wall + self._host.store.settings.max_future)
         return self._published(self._host.feed(records, wall, self._input.with_threads))
 

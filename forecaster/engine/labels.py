@@ -21,6 +21,7 @@ LONGEST_NAME, LONGEST_TITLE = 100, 200  # characters
 _LINK = re.compile(r"https?://[^\s/]\S{0,1000}", re.IGNORECASE)
 _SECTION = "section:"  # and the field's name, so that none can be taken for a title or a link
 _SINCE = "since:"  # and a label's name, for the time of the snapshot that gave it
+_REMOVED = ""  # the title of a post that says `false`, as it no longer has one
 
 
 def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> int:
@@ -39,9 +40,10 @@ def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> in
     time = event.ts if event.role == SNAPSHOT else -math.inf
     given = {name: text for name, text in given.items() if time >= before.get(_SINCE + name, -math.inf)}
     after = before | given | {_SINCE + name: time for name in given if event.role == SNAPSHOT}
+    after = {name: value for name, value in after.items() if value != _REMOVED}
     if after == before:
         return NOTHING
-    thread.labels, new = orjson.dumps(after), [name for name in given if given[name] != before.get(name)]
+    thread.labels, new = orjson.dumps(after), [name for name in given if after.get(name) != before.get(name)]
     for name in new:
         if name.startswith(_SECTION) and name in before:
             batch.left.setdefault(before[name], []).append(event.thread_id)
@@ -50,7 +52,9 @@ def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> in
 
 def _shown(fields: Mapping[str, object]) -> dict[str, str]:
     shown, title, link = {}, " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
-    if title:
+    if fields.get(TITLE) is False:
+        shown[TITLE] = _REMOVED
+    elif title:
         shown[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
     if _LINK.fullmatch(link) and link.isprintable():
         shown[LINK] = link

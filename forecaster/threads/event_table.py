@@ -11,6 +11,7 @@ from forecaster.common.compiled import Floats, Ints
 from forecaster.events import Event
 from forecaster.events.event import CLOSES, COUNTS, DELETES, SNAPSHOT, TITLE, VOTE
 from forecaster.events.features import feature_value
+from forecaster.events.sources.observations import HIDDEN_WORDS
 from forecaster.events.title_words import title_words
 from forecaster.threads.closings import closing_times
 from forecaster.threads.kinds import kind_of
@@ -29,7 +30,7 @@ _SHAPES = {
     POST_ROW: (_THREAD, None, COUNTS),
     **{kind: (None, None, role) for role, kind in _KINDS.items()},
 }
-_HIDDEN = False, True, None
+_HIDDEN = False, True, *HIDDEN_WORDS, None
 _COLUMNS = (
     *("times", "kinds", "_hints", "_threads", "_names", "_counts"),
     *("_authors", "_post_numbers", "_totals", "_hiddens"),
@@ -50,7 +51,7 @@ class EventTable:
         counts, post_numbers = array("i"), array("i")  # -1 for none
         totals = array("d")  # of the signals, row after row
         authors: list[str | None] = []
-        hiddens = array("b")  # likewise
+        hiddens = array("b")  # places in `_HIDDEN`
         posts = 0
         for row, event in enumerate(events, 1):
             thread_id, time, event_id, _, hint, fields, role, author, count, stated, hidden = event
@@ -72,7 +73,7 @@ class EventTable:
             hints.append(math.nan if hint is None else hint)
             names.append(name)
             counts.append(-1 if count is None else count)
-            hiddens.append(-1 if hidden is None else hidden)
+            hiddens.append(-1 if hidden is None else _HIDDEN.index(hidden))
             authors.append(author and sys.intern(author))
         self.ids, self._posts, self._post_numbers = list(numbers), posts, np.asarray(post_numbers)
         self.times, self.kinds, self._hints = np.asarray(times), np.asarray(kinds), np.asarray(hints)

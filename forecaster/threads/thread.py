@@ -8,12 +8,14 @@ from forecaster.common.compiled import Floats
 from forecaster.events import Event
 from forecaster.events.event import CLOSES, COUNTS, NO_TIME, SNAPSHOT, THREAD_COUNT, VOTE
 from forecaster.events.features import pack_features, with_title_words, without_title
+from forecaster.events.sources.observations import REVIVED
 from forecaster.threads import ages, crowd, duplicates
 from forecaster.threads.hints import Hint, with_hint
 from forecaster.threads.kinds import REPEAT, kind_of
 from forecaster.threads.readings import stand_ins
 from forecaster.threads.readings.series import EMPTY, Series
 from forecaster.threads.unseen import NONE, Unseen, merged
+from forecaster.threads.visibility import Visibility
 
 # Where the thread's start comes from, in rising order of trust.
 FIRST_COMMENT, THREAD_TS, POST = 0, 1, 2
@@ -28,13 +30,12 @@ OTHER_HISTORY = 5  # rows that it already had have moved, come or gone
 
 # So many comments, this many seconds before the post, show that its time is wrong. One alone may itself be misdated.
 EARLY_COMMENTS, EARLY_BY = 2, 10.0
-CLOCKS_DIFFER = 60.0  # seconds by which a snapshot may be dated later than what it shows
 INLINE_IDS, ID_BYTES = 500, 6  # the ids of later comments go to `duplicates`
 OUTLIERS_AFTER = 4  # so many comments in a row, far behind the newest few, show that those few are misdated
 
 
 @dataclass(slots=True)
-class Thread:
+class Thread(Visibility):
     start: float = math.inf  # until it has begun
     source: int = FIRST_COMMENT
     last_comment: float = -math.inf  # not counting outliers
@@ -46,7 +47,6 @@ class Thread:
     inline_ids: bytes = b""  # hashes
     features: bytes = b""  # of the post; see `events.features`
     has_post: bool = False  # the post has come, though its time may have been wrong
-    deleted: bool = False
     accounts: bytes = b""  # see `crowd`
     repeats: int = 0  # likewise
     unseen: Unseen = NONE
@@ -54,8 +54,6 @@ class Thread:
     buckets: duplicates.Buckets = field(default_factory=dict)  # from Redis, only those that the batch needs
     readings: dict[str, Series] = field(default_factory=dict)  # by signal, and under `thread_count` the snapshots'
     looked: float = -math.inf  # the time of the latest snapshot or vote
-    hidden: bool = False
-    visibility_at: float = -math.inf  # when a snapshot last said whether it is
 
     @property
     def has_begun(self) -> bool:
@@ -75,11 +73,6 @@ class Thread:
     @property
     def closed(self) -> bool:
         return self.closed_at > -math.inf
-
-    @property
-    def is_withheld(self) -> bool:
-        """Whether its title and link must not be kept."""
-        return self.hidden or self.deleted
 
     @property
     def has_outliers(self) -> bool:
@@ -168,24 +161,26 @@ class Thread:
         return NO_NEWS if was_closed else SAME_HISTORY
 
     def _delete(self, time: float) -> int:
-        """Until a later snapshot says that it is not hidden. In doubt about their order, the deletion wins."""
-        is_undone = not self.hidden and NO_TIME < time < self.visibility_at - CLOCKS_DIFFER
-        if self.deleted or is_undone:
-            return NOTHING
-        self.deleted, self.closed_at = True, max(time, self.closed_at)
-        self.features = without_title(self.features)
+        """One with no time follows all that has come so far."""
+        before, was_deleted = self.visibility, self.deleted
+        if time != NO_TIME:
+            self.note_deletion(time)
+        elif not was_deleted:
+            self.note_deletion(max(self.last_comment, self.looked, self.visibility_at, self.restored_at, NO_TIME))
+        if self.deleted == was_deleted:
+            return NOTHING if self.visibility == before else NO_NEWS
+        self.closed_at, self.features = max(time, self.closed_at), without_title(self.features)
         return SAME_HISTORY
 
-    def _set_hidden(self, time: float, hidden: bool) -> int:
-        """Of two for one moment, the one that hides it wins."""
-        before = self.hidden, self.deleted, self.visibility_at
-        if (time, hidden) >= (self.visibility_at, self.hidden):
-            self.visibility_at, self.hidden = time, hidden
-            if self.deleted and not hidden and time > self.closed_at:
-                self.deleted, self.closed_at = False, -math.inf
-        if before[:2] != (self.hidden, self.deleted):
+    def _set_hidden(self, time: float, value: bool | str) -> int:
+        before, was_hidden, was_deleted = self.visibility, self.hidden, self.deleted
+        self.note_hidden(time, value)
+        is_revived = value == REVIVED and was_hidden and not self.hidden and not self.deleted
+        if is_revived or self.deleted != was_deleted:
+            self.closed_at = -math.inf
+        if (self.hidden, self.deleted) != (was_hidden, was_deleted):
             return SAME_HISTORY
-        return NOTHING if before[2] == self.visibility_at else NO_NEWS
+        return NOTHING if self.visibility == before else NO_NEWS
 
     def _add_post(self, post: Event) -> int:
         if self.has_post:

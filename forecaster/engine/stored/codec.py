@@ -76,6 +76,11 @@ class Codec:
             parts[part.READINGS] = part.packed_readings(thread)
         if thread.visibility_at > -math.inf:
             parts[part.VISIBILITY] = part.VISIBILITY_FORM.pack(thread.visibility_at, thread.hidden)
+        is_plainly_deleted = thread.deleted and thread.deleted_at == thread.closed_at
+        if thread.restored_at > -math.inf or (thread.deleted and not is_plainly_deleted):
+            parts[part.DELETION] = part.DELETION_FORM.pack(thread.deleted_at, thread.restored_at)
+        if thread.untitled:
+            parts[part.UNTITLED] = b"\1"
         if thread.late_by:
             parts[part.LATE_BY] = part.F64.pack(thread.late_by)
         flags = thread.source | _HAS_POST * thread.has_post | _DELETED * thread.deleted
@@ -122,8 +127,13 @@ def _read(packed: bytes) -> tuple[Tracked, bytes]:
             f"a thread's state has version {packed[0]} and this release reads up to {VERSION}; it is left as it is. "
             "Run the newer release, or use another --group"
         )
-    if packed[0] < VERSION:
-        return read_released(packed)
+    thread, tag = read_released(packed) if packed[0] < VERSION else _read_current(packed)
+    if thread.deleted and thread.deleted_at == -math.inf:
+        thread.deleted_at = thread.closed_at
+    return thread, tag
+
+
+def _read_current(packed: bytes) -> tuple[Tracked, bytes]:
     _, flags, sequence, start = _HEAD.unpack_from(packed)
     parts, end, size = {}, _HEAD.size, len(packed)
     while end < size:

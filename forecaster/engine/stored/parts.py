@@ -44,6 +44,9 @@ DELAY, DELAY_FORM = 16, struct.Struct("<fff")  # the fields of `time/delay.py`
 READINGS, SERIES_HEAD = 17, struct.Struct("<BId")  # the bytes of the name and of the readings, and `stated_at`
 VISIBILITY, VISIBILITY_FORM = 18, struct.Struct("<d?")  # when it was last stated, and whether the thread is hidden
 LATE_BY = 19  # the age from which the running values count (f64); see `threads/late_start.py`
+# When it was last deleted and last restored. It is left out for a thread that has only been deleted, as it closed.
+DELETION, DELETION_FORM = 20, struct.Struct("<dd")
+UNTITLED = 21  # one byte, of no meaning
 
 
 def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages: bool) -> Tracked:
@@ -66,6 +69,9 @@ def thread_of(start: float, source: int, parts: dict[int, bytes], has_short_ages
         thread.looked, thread.readings = _readings_of(take(READINGS))
     if VISIBILITY in parts:
         thread.visibility_at, thread.hidden = VISIBILITY_FORM.unpack(take(VISIBILITY))
+    if DELETION in parts:
+        thread.deleted_at, thread.restored_at = DELETION_FORM.unpack(take(DELETION))
+    thread.untitled = bool(take(UNTITLED, b""))
     if LATE_BY in parts:
         (thread.late_by,) = F64.unpack(take(LATE_BY))
     if DELAY in parts:

@@ -1,7 +1,10 @@
 """Reading snapshots and votes, which say something of a thread and are none of its comments."""
 
+from typing import Any
+
 from forecaster.events.event import (
     AMOUNT,
+    FIELDS,
     HIDDEN,
     SIGNAL,
     SIGNAL_TS,
@@ -16,9 +19,15 @@ from forecaster.events.rejection import Rejected, shorten
 from forecaster.events.signals import is_signal_name, parse_amount, parse_shown_count
 from forecaster.events.sources.other_fields import Fields, OtherFields
 from forecaster.events.sources.preset import Preset
-from forecaster.events.sources.values import Record, is_empty, missing, parse_test
+from forecaster.events.sources.values import Record, is_empty, missing, parse_test, parse_value
 from forecaster.events.times import parse_time
 
+# What `hidden` may be beside true and false. False undoes both hiding and deletion, which few records can vouch for.
+RELISTED = "relisted"  # undoes only hiding
+REVIVED = "revived"  # likewise, and opens a thread that was hidden
+RECOVERED = "recovered"  # undoes only deletion
+UNTITLED = "untitled"  # erases the title and link, and leaves the thread in sight
+HIDDEN_WORDS = RELISTED, REVIVED, RECOVERED, UNTITLED
 _TIMES = {SNAPSHOT: SNAPSHOT_TS, VOTE: SIGNAL_TS}
 _IS_TRUE, _IS_FALSE = parse_test(True), parse_test(False)
 
@@ -30,6 +39,11 @@ class Observations:
         self._preset, self._date_order, self._other = preset, date_order, other
         self._times = [(role, preset.fields[name], preset.fields[name].text != name) for role, name in _TIMES.items()]
         self.come_first = any(is_renamed for _, _, is_renamed in self._times)
+        ours = {name: preset.fields[name] for name in FIELDS}
+        self._private_rules = [
+            [(ours.get(name) or parse_value(name), test) for name, test in rule.when.items()]
+            for rule in preset.rules["private"]
+        ]
 
     def role_of(self, view: Record, fields: Fields) -> int | None:
         """If the record is a snapshot or a vote by its own time. `fields` are those that would give its `ts`."""
@@ -47,10 +61,7 @@ class Observations:
         if is_post and count is None and STATED_TOTAL in fields:
             count = parse_shown_count(fields[STATED_TOTAL].get(view), fields[STATED_TOTAL].text)
             count = count and count - self._preset.total_includes_post
-        hidden, totals = fields[HIDDEN].get(view), self._other.totals(view, fields)
-        if not is_empty(hidden) and not _IS_TRUE(hidden) and not _IS_FALSE(hidden):
-            raise Rejected("bad_value", f"{fields[HIDDEN].text} is {shorten(hidden)}, and neither true nor false")
-        hidden = None if is_empty(hidden) else _IS_TRUE(hidden)
+        hidden, totals = self._hidden(view, fields), self._other.totals(view, fields)
         return Event(thread, time, None, None, start, None, SNAPSHOT, None, count, totals, hidden)
 
     def vote(self, thread: str, view: Record, fields: Fields) -> list[Event]:
@@ -66,6 +77,21 @@ class Observations:
         totals = {name: parse_amount(fields[AMOUNT].get(view), fields[AMOUNT].text)}
         # The named tuple's own constructor is written in Python.
         return [tuple.__new__(Event, (thread, time, None, None, None, None, VOTE, None, None, totals, None))]
+
+    def _hidden(self, view: Record, fields: Fields) -> Any:
+        """True, false, one of `HIDDEN_WORDS` or None. A private record erases the title that earlier ones gave."""
+        stated = fields[HIDDEN].get(view)
+        if is_empty(stated) or stated in (RELISTED, REVIVED):
+            is_private = any(all(test(value.get(view)) for value, test in rule) for rule in self._private_rules)
+            if is_private:
+                return UNTITLED
+        if is_empty(stated):
+            return None
+        if stated in HIDDEN_WORDS:
+            return stated
+        if not _IS_TRUE(stated) and not _IS_FALSE(stated):
+            raise Rejected("bad_value", f"{fields[HIDDEN].text} is {shorten(stated)}, and neither true nor false")
+        return _IS_TRUE(stated)
 
     def _time(self, view: Record, fields: Fields, name: str) -> float:
         if (time := self._optional_time(view, fields, name)) is None:
