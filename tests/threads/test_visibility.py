@@ -178,6 +178,12 @@ def test_story_that_is_vouched_for_opens_at_once_in_a_stream_that_is_told_no_tim
     assert stream.top() == []
 
 
+def test_polled_story_that_was_dead_gets_its_title_back():
+    site, polled = Site("hackernews"), {"id": 1, "type": "story", "title": "Secret", "thread_ts": T0, "thread_count": 2}
+    assert site.send(polled | {"snapshot_ts": T0 + 100, "dead": True}, 100) == GONE
+    assert site.send(polled | {"snapshot_ts": T0 + 200}, 200) == TITLED
+
+
 def shows(age, hidden):
     return {"snapshot_ts": T0 + age, "hidden": hidden}
 

@@ -1,5 +1,6 @@
 """Reading snapshots and votes, which say something of a thread and are none of its comments."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from forecaster.events.event import (
@@ -18,8 +19,8 @@ from forecaster.events.event import (
 from forecaster.events.rejection import Rejected, shorten
 from forecaster.events.signals import is_signal_name, parse_amount, parse_shown_count
 from forecaster.events.sources.other_fields import Fields, OtherFields
-from forecaster.events.sources.preset import Preset
-from forecaster.events.sources.values import Record, is_empty, missing, parse_test, parse_value
+from forecaster.events.sources.preset import Preset, Rule
+from forecaster.events.sources.values import Record, Test, Value, is_empty, missing, parse_test, parse_value
 from forecaster.events.times import parse_time
 
 # What `hidden` may be beside true and false. False undoes both hiding and deletion, which few records can vouch for.
@@ -30,6 +31,7 @@ UNTITLED = "untitled"  # erases the title and link, and leaves the thread in sig
 HIDDEN_WORDS = RELISTED, REVIVED, RECOVERED, UNTITLED
 _TIMES = {SNAPSHOT: SNAPSHOT_TS, VOTE: SIGNAL_TS}
 _IS_TRUE, _IS_FALSE = parse_test(True), parse_test(False)
+Tests = list[tuple[Value, Test]]  # of one rule
 
 
 class Observations:
@@ -39,11 +41,8 @@ class Observations:
         self._preset, self._date_order, self._other = preset, date_order, other
         self._times = [(role, preset.fields[name], preset.fields[name].text != name) for role, name in _TIMES.items()]
         self.come_first = any(is_renamed for _, _, is_renamed in self._times)
-        ours = {name: preset.fields[name] for name in FIELDS}
-        self._private_rules = [
-            [(ours.get(name) or parse_value(name), test) for name, test in rule.when.items()]
-            for rule in preset.rules["private"]
-        ]
+        hiding = [rule for rule in preset.rules["snapshot"] if _hides(rule)]
+        self._private_rules, self._hiding_rules = _tests(preset.rules["private"], preset), _tests(hiding, preset)
 
     def role_of(self, view: Record, fields: Fields) -> int | None:
         """If the record is a snapshot or a vote by its own time. `fields` are those that would give its `ts`."""
@@ -81,10 +80,15 @@ class Observations:
     def _hidden(self, view: Record, fields: Fields) -> Any:
         """True, false, one of `HIDDEN_WORDS` or None. A private record erases the title that earlier ones gave."""
         stated = fields[HIDDEN].get(view)
-        if is_empty(stated) or stated in (RELISTED, REVIVED):
-            is_private = any(all(test(value.get(view)) for value, test in rule) for rule in self._private_rules)
-            if is_private:
-                return UNTITLED
+        leaves_title = is_empty(stated) or stated in (RELISTED, REVIVED)
+        # Hiding erases the title too, and can be undone.
+        if (
+            self._private_rules
+            and leaves_title
+            and _any_holds(self._private_rules, view)
+            and not _any_holds(self._hiding_rules, view)
+        ):
+            return UNTITLED
         if is_empty(stated):
             return None
         if stated in HIDDEN_WORDS:
@@ -100,3 +104,16 @@ class Observations:
 
     def _optional_time(self, view: Record, fields: Fields, name: str) -> float | None:
         return parse_time(fields[name].get(view), fields[name].text, self._date_order)
+
+
+def _hides(rule: Rule) -> bool:
+    return HIDDEN in rule.fields and _IS_TRUE(rule.fields[HIDDEN].get({}))
+
+
+def _tests(rules: Iterable[Rule], preset: Preset) -> list[Tests]:
+    ours = {name: preset.fields[name] for name in FIELDS}
+    return [[(ours.get(name) or parse_value(name), test) for name, test in rule.when.items()] for rule in rules]
+
+
+def _any_holds(rules: list[Tests], view: Record) -> bool:
+    return any(all(test(value.get(view)) for value, test in tests) for tests in rules)
