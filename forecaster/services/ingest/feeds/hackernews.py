@@ -10,7 +10,7 @@ from typing import Any
 
 from forecaster.events.event import SNAPSHOT_TS
 from forecaster.services.ingest.feeds.feed import Feed, Page, Position, SiteRecord, SiteTrouble
-from forecaster.services.ingest.feeds.hackernews_stories import KINDS, SCORE, Item, Stories, made_at, snapshot_of
+from forecaster.services.ingest.feeds.hackernews_stories import SCORE, Item, Stories, made_at
 from forecaster.services.ingest.feeds.site_api import SiteApi, encoded
 from forecaster.services.log_limit import LogLimit
 
@@ -49,7 +49,6 @@ class HackerNews(Feed):
         self._stories = Stories(self.name, position or {}, self.item)
         self._search: _Search | None = None
         self._updates: object = None
-        self._leaders: list[int] = []
         self._leaders_at, self._is_behind = -math.inf, not position
 
     def read(self) -> Page:
@@ -112,28 +111,22 @@ class HackerNews(Feed):
     def _read_leaders(self) -> list[SiteRecord]:
         """Those that are older than `since`, and all of them until the backlog has been read.
 
-        One that has just left the list is read once more, since it may have died.
+        One that has left the list is still read for a while, since it may die.
         """
         self._newest()  # which finds the API's version, or raises
         self._leaders_at, listed = time.monotonic(), None
         with suppress(SiteTrouble):
             listed = self._get(f"{self._version}/topstories.json")
-        if type(listed) is not list:
-            return []
-        before, self._leaders = self._leaders, [number for number in listed[:LEADERS] if type(number) is int]
-        wanted = [
+        leaders = [number for number in listed[:LEADERS] if type(number) is int] if type(listed) is list else []
+        uncounted = [
             number
-            for number in dict.fromkeys([*self._leaders, *before])
+            for number in leaders
             if self._is_behind or (number < (self._next or 0) and number not in self._stories.watched)
         ]
-        stories = [one for one in self._fetch(wanted).values() if isinstance(one, dict) and one.get("type") in KINDS]
-        return self._records(
-            [
-                snapshot_of(story)
-                for story in stories
-                if story["id"] in self._leaders or story.get("dead") or story.get("deleted")
-            ]
-        )
+        answers = self._fetch(list(dict.fromkeys([*uncounted, *self._stories.former_leaders()])))
+        stories = [story for story in answers.values() if isinstance(story, dict)]
+        news = [item for story in stories for item in self._stories.news_of_leader(story, story["id"] in leaders)]
+        return self._records(news)
 
     def _records(self, items: Sequence[Item]) -> list[SiteRecord]:
         """On a post, the score would pass for the one that it had when it was made."""

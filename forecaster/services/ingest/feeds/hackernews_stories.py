@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
+from forecaster.common.durations import DAY
 from forecaster.events.event import HIDDEN, SNAPSHOT_TS, THREAD_COUNT
 from forecaster.services.ingest.feeds.feed import Position, SiteRecord, SiteTrouble
 from forecaster.services.ingest.feeds.totals import Totals
@@ -17,6 +18,8 @@ WATCHED = 4000  # of the latest stories, about three days' worth
 # Its closing is therefore sent again once the feed has caught up, and again a round later.
 CLOSINGS = 2
 LEFT_BY_MERGE = 2  # comments that a duplicate may keep, such as the moderator's
+MOST_DUPLICATES = 200  # of the latest are remembered
+POLLED_FOR = 2 * DAY  # after a story has left the leaders. A worker has then retired it
 _IN_SNAPSHOT = "id", "type", "by", "url", "title", SCORE, "dead", "deleted"
 Item = dict[str, Any]
 
@@ -31,11 +34,38 @@ class Stories:
         self._round: list[int] = []  # the stories that are still to be read again in this round
         # A checksum of each one's title and state, as last sent.
         self._versions: dict[int, int | None] = dict(zip(self.watched, position.get("versions", ()), strict=False))
-        self._first_replies: dict[int, int] = {}
-        self._merged_into: set[int] = set()  # stories with comments that were counted for another
+        self._first_replies: dict[int, list[int]] = {}  # one more than a merge may leave behind
+        self._duplicates: set[int] = set(position.get("duplicates", ()))  # whose comments a merge has taken
+        self._merged_into: set[int] = set(position.get("merged_into", ()))  # with comments counted for a duplicate
+        self._polled: dict[int, float] = dict(position.get("polled", ()))  # leaders not watched, and when they last led
 
     def position(self) -> Position:
-        return {"stories": list(self.watched.items()), "versions": list(map(self._versions.get, self.watched))}
+        return {
+            "stories": list(self.watched.items()),
+            "versions": list(map(self._versions.get, self.watched)),
+            "duplicates": sorted(self._duplicates),
+            "merged_into": sorted(self._merged_into),
+            "polled": list(self._polled.items()),
+        }
+
+    def former_leaders(self) -> list[int]:
+        """Those that may still be ranked, and whose death nothing else would show."""
+        oldest = time.time() - POLLED_FOR
+        self._polled = {
+            one: led_at for one, led_at in self._polled.items() if led_at > oldest and one not in self.watched
+        }
+        return list(self._polled)
+
+    def news_of_leader(self, story: Item, still_leads: bool) -> list[Item]:
+        """The records to send of a story that is polled. Of a former leader, only its end is news."""
+        number = story["id"]
+        if story.get("dead") or story.get("deleted"):
+            self._polled.pop(number, None)
+            return [snapshot_of({"type": "story"} | story)]  # a deleted item may have lost all else
+        if not still_leads or number in self._duplicates or story.get("type") not in KINDS:
+            return []
+        self._polled[number] = time.time()
+        return [snapshot_of(story)]
 
     def take_scores(self) -> list[SiteRecord]:
         return self._scores.take()
@@ -47,7 +77,9 @@ class Stories:
 
     def note_new(self, item: Item) -> None:
         if type(parent := item.get("parent")) is int and parent in self.watched:
-            self._first_replies.setdefault(parent, item["id"])
+            replies = self._first_replies.setdefault(parent, [])
+            if len(replies) <= LEFT_BY_MERGE:
+                replies.append(item["id"])
         elif item.get("type") in KINDS and not item.get("deleted"):
             self.watched[item["id"]] = 0
             self._note_version(item)
@@ -64,6 +96,7 @@ class Stories:
             return [{"type": "story"} | story]  # a deleted item may have lost all else
         if target := self._moved_to(story):
             self._forget(number)
+            self._duplicates = {*sorted(self._duplicates)[-MOST_DUPLICATES:], number}
             self._merged_into.add(target["id"])
             return [{"id": number, SNAPSHOT_TS: time.time(), HIDDEN: True}, snapshot_of(target)]
         is_new = self._note_version(story)
@@ -81,16 +114,17 @@ class Stories:
 
     def _moved_to(self, story: Item) -> Item | None:
         """The story that a moderator has moved its comments to, if any."""
-        reply, kids = self._first_replies.get(story["id"]), story.get("kids")
+        replies, kids = self._first_replies.get(story["id"], []), story.get("kids")
         kids = kids if type(kids) is list else []
-        if reply is None or reply in kids or len(kids) > LEFT_BY_MERGE:
+        missing = [reply for reply in replies if reply not in kids]
+        if not missing or len(kids) > LEFT_BY_MERGE:
             return None
         with suppress(SiteTrouble):
-            parent = (self._read_item(reply) or {}).get("parent")
+            parent = (self._read_item(missing[0]) or {}).get("parent")
             if type(parent) is int and parent != story["id"] and (target := self._read_item(parent)):
                 return target if target.get("type") in KINDS else None
-            if kids:  # so the story's list is whole, and this reply is merely not in it
-                del self._first_replies[story["id"]]
+            if kids or len(missing) > 1:  # this reply is merely not in the list, so try another next time
+                replies.remove(missing[0])
         return None
 
     def _forget(self, number: int) -> None:
