@@ -67,7 +67,7 @@ class Discourse(Feed):
         is_sending = self._found and not self._before  # what earlier calls have found
         is_between_polls = time.monotonic() - self._polled_at < POLL_EVERY and not self._before
         try:
-            missed = [] if is_sending or (is_between_polls and self._topics.uncounted) else self._page_back()
+            missed = [] if is_sending or (is_between_polls and self._topics.urgent) else self._page_back()
         except UnknownVisibility as trouble:
             self._do_without_categories(trouble)
             missed = self._page_back()
@@ -78,16 +78,17 @@ class Discourse(Feed):
         posts = list(filter(None, map(self._found.pop, numbers)))
         records = [SiteRecord(self.name, post["id"], encoded(post)) for post in posts]
         for post in posts:
-            self._topics.note_post(post.get("topic_id"), post.get("post_number") == 1)
+            self._topics.note_post(post)
         if numbers:
             self._last = max(self._last or 0, numbers[-1])
             self._recent = {number for number in (*self._recent, *numbers) if number > self._last - LATE_IDS}
         if not self._found:
-            snapshots = self._topics.ask_next(self._api, self._categories) + self._read_list()
+            apis = [self._api] if self._api is self._visitor else [self._api, self._visitor]
+            snapshots = self._read_list() + self._topics.ask_next(apis, self._categories)
             records += [*map(self._with_link, snapshots), *self._likes.take()]
-            pause = pause if self._topics.uncounted else POLL_EVERY
+            pause = pause if self._topics.urgent else POLL_EVERY
         position = {"since": self._since, "last": self._last, "recent": sorted(self._recent)}
-        unread = len(self._found) + len(self._topics.uncounted)
+        unread = len(self._found) + self._topics.urgent
         return Page(records, position | {"topics": self._topics.memory()}, unread, 0 if self._found else pause, missed)
 
     def close(self) -> None:
