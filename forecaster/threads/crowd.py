@@ -19,7 +19,8 @@ EARNED, MOST_CREDIT = 2, 8
 PAUSE_SECONDS, PAUSE_SHARE = 600.0, 0.2  # a long pause lasts both this long and this share of the thread's age
 QUICK_SECONDS, QUICK_AMONG = 120.0, 3  # one of the last few accounts that writes again so soon spends double
 ACCOUNTS, HASH_BYTES = 32, 3  # the latest are remembered; more than these in turn are a crowd
-SUSPECT, MOST_NAMES, MOST_TOLD = 15, 1000, 5  # repeats of one name; names that are counted; and warnings
+SUSPECT, SUSPECT_SHARE = 10, 0.2  # a name may be shared if it has this many repeats, and this share of them all
+MOST_NAMES, MOST_TOLD = 1000, 5  # names that are counted, and warnings
 
 
 def with_comment(accounts: bytes, author: str | None, silence: float, age: float) -> tuple[bytes, bool]:
@@ -57,24 +58,22 @@ def without_repeats(comments: Floats) -> Floats:
 
 
 class SharedNames:
-    """Warns of a name that has most of the repeats, which may be what a site calls all its guests."""
+    """Warns of a name that has many of the repeats, which may be what a site calls all its guests."""
 
     def __init__(self) -> None:
         self._repeats: Counter[str] = Counter()
+        self._total = 0
         self._told: set[str] = set()
 
     def note(self, author: str) -> None:
         """Of a repeat."""
         if len(self._repeats) > MOST_NAMES:
-            self._repeats.clear()
+            self._repeats, self._total = Counter(), 0
         self._repeats[author] += 1
+        self._total += 1
         own = self._repeats[author]
-        if (
-            own % SUSPECT == 0
-            and own > self._repeats.total() / 2
-            and author not in self._told
-            and len(self._told) < MOST_TOLD
-        ):
+        is_suspect = own >= SUSPECT and own >= SUSPECT_SHARE * self._total
+        if is_suspect and author not in self._told and len(self._told) < MOST_TOLD:
             self._told.add(author)
             log.warning(
                 "warning: %d comments by %s were taken for a flood, and so do not raise their threads' forecasts. If "

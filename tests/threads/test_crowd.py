@@ -79,3 +79,10 @@ def test_name_that_many_share_is_no_flood_if_it_is_known_or_listed_and_else_gets
         caplog.clear()
         assert (expected(lambda _: name, through_stream) == expected(str, through_stream)) == is_known
         assert caplog.text.count(f"by '{name}' were taken for a flood") == (not is_known)
+
+
+@pytest.mark.parametrize(("names", "comments", "warnings"), [(2, 40, 2), (3, 40, 3), (5, 100, 5), (20, 400, 0)])
+def test_a_few_shared_names_in_equal_parts_each_get_a_warning(caplog, names, comments, warnings):
+    records = [{"thread_id": "t", "ts": T0 + 20 * n, "author": f"name{n % names}"} for n in range(comments)]
+    forecaster.Stream().update(records)
+    assert caplog.text.count("were taken for a flood") == warnings
