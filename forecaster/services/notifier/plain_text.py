@@ -25,9 +25,18 @@ _REPLACEMENTS = [
         (r"\$(?=\$)", "＄"),  # a formula
     )
 ]
-# A mention of everybody, an entity, a formula, and an end that would be taken for the sentence's.
+_EVERYBODY = "(?:everyone|here|channel|all|room)"
 _ACTIVE_IN_LINK = re.compile(
-    r"@(?=(?:everyone|here|channel|all|room)(?![a-z0-9]))|&(?:#\w+|lt|gt|amp|quot|commat);|\$(?=\$)|[;!]\Z", re.I
+    "|".join(
+        (
+            rf"(?<!/)@(?={_EVERYBODY}(?![a-z0-9]))",  # a mention
+            rf"@(?={_EVERYBODY}(?![._-]*[a-z0-9]))",  # after a slash too, unless it only begins an account's name
+            r"&(?:#\w+|lt|gt|amp|quot|commat);",  # an entity
+            r"\$(?=\$)",  # a formula
+            r"[;!]\Z",  # an end that would be taken for the sentence's
+        )
+    ),
+    re.IGNORECASE,
 )
 _LINK = re.compile(r"(https?://(?:[\w.-]+|\[[\da-f:]+\])(?::\d+)?)([/?#].*)?", re.IGNORECASE | re.DOTALL)
 

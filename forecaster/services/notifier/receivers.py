@@ -1,6 +1,7 @@
 """Where alerts go, and what it means when one does not arrive. A URL is a secret, so a receiver goes by its name."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Sequence
 from typing import Protocol
@@ -9,18 +10,23 @@ from forecaster.common.errors import InputError
 from forecaster.common.http_client import Endpoint, NoAnswer
 from forecaster.services.notifier.notices import Alert, Notice
 
+log = logging.getLogger(__name__)
+
 TIMEOUT = 10.0
 _RECEIVER = re.compile(r"(?:(?P<name>[\w-]{1,50})=)?(?P<url>(?P<scheme>[a-z][a-z\d]{0,19})://.*)", re.I | re.A | re.S)
+_WORKFLOW_FORM = "workflows://HOST/ID/SIGNATURE"
 # These take only messages of their own form. They would refuse each alert's JSON for good.
 _CHAT_WEBHOOKS = {
     r"hooks\.slack\.com/services/": "write the end of its address as slack://A/B/C",
     r"hooks\.slack(-gov)?\.com/": "give it an Apprise URL that begins with slack://",
     r"([\w-]+\.)?discord(app)?\.com/api/(v\d+/)?webhooks/": "write the end of its address as discord://ID/TOKEN",
     r"chat\.googleapis\.com/": "write its space, key and token as gchat://SPACE/KEY/TOKEN",
-    r"([\w-]+\.)*(webhook\.office|outlook\.office(365)?)\.com/": "make a workflow, and give it as workflows://HOST/ID/SIGNATURE",
-    r"[\w.-]+\.(logic\.azure\.\w+|powerplatform\.\w+)(:\d+)?/.*workflows/": "write it as workflows://HOST/ID/SIGNATURE",
+    r"([\w-]+\.)*slack(-gov)?\.com/api/": "give it an Apprise URL that begins with slack://",
+    r"([\w-]+\.)*(webhook|outlook)\.office(365)?\.(com|us)/": f"make a workflow, and give it as {_WORKFLOW_FORM}",
     r"api\.telegram\.org/": "write it as tgram://TOKEN/CHAT",
 }
+# A workflow of Azure or Power Automate takes any JSON, unless it is one that posts to Teams. Its address does not say.
+_WORKFLOW = r"[\w.-]+\.(logic\.azure|powerplatform)\.\w+(:\d+)?/.*workflows/"
 
 
 class Undelivered(Exception):
@@ -44,8 +50,10 @@ class Webhook:
 
     def __init__(self, name: str, url: str) -> None:
         for pattern, advice in _CHAT_WEBHOOKS.items():
-            if re.match(f"https?://{pattern}", re.sub(r"(?<=\w)\.?(:443)?/", "/", url, count=1), re.IGNORECASE):
+            if _is_at(url, pattern):
                 raise InputError(f"this service does not take an alert's JSON; {advice}")
+        if _is_at(url, _WORKFLOW):
+            log.warning("%s is sent each alert's JSON; if it posts to Teams, write it as %s", name, _WORKFLOW_FORM)
         self.name, self._endpoint = name, Endpoint(url, timeout=TIMEOUT)
 
     def send(self, notice: Notice) -> None:
@@ -54,6 +62,11 @@ class Webhook:
             self._endpoint.post(notice.json)
         except NoAnswer as error:
             raise http_failure(str(error), error.status, error.retry_after) from None
+
+
+def _is_at(url: str, pattern: str) -> bool:
+    plain = re.sub(r"(?<=\w)\.?(:443)?/", "/", url, count=1)  # without the host's final dot or the usual port
+    return bool(re.match(f"https?://{pattern}", plain, re.IGNORECASE))
 
 
 def http_failure(cause: str, status: int | None, retry_after: float | None) -> Undelivered:

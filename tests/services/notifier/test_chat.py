@@ -176,7 +176,7 @@ def test_no_mixture_of_pieces_makes_a_mention_markup_or_a_link():
         assert not {unicodedata.category(one) for one in inert(text).replace("\u200d", "")} & {"Cc", "Cf"}
         link = inert_link(f"https://site.example/{text}")
         assert re.fullmatch(r"[\w/?#&=%+,:.@;-]+", link, re.ASCII)
-        assert not re.search(r"@here(?![a-z\d])|&(lt|#\w+);|;$", link)
+        assert not re.search(r"(?<!/)@here(?![a-z\d])|@here(?![._-]*[a-z\d])|&(lt|#\w+);|;$", link)
 
 
 @pytest.mark.parametrize(
@@ -201,8 +201,8 @@ def test_link_keeps_the_characters_that_name_its_page(link):
         "canary.discord.com/api/webhooks/1/a",
         "ptb.discordapp.com:443/api/webhooks/1/a",
         "chat.googleapis.com/v1/spaces/A/messages?key=k&token=t",
-        "prod-1.westus.logic.azure.com:443/workflows/a/triggers/manual/paths/invoke",
-        "a.b.environment.api.powerplatform.com/powerautomate/automations/direct/workflows/a/triggers",
+        "team.webhook.office365.us/webhookb2/a",
+        "slack.com/api/chat.postMessage",
         "team.webhook.office.com/webhookb2/a",
         "hooks.slack-gov.com/services/A/B/C",
         "hooks.slack.com/triggers/A/B/C",
@@ -211,6 +211,23 @@ def test_link_keeps_the_characters_that_name_its_page(link):
 def test_chat_services_own_address_is_refused_as_a_json_webhook(address):
     with pytest.raises(InputError, match="does not take an alert's JSON"):
         Webhook("team", f"https://{address}")  # which sends nothing
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "prod-1.westus.logic.azure.com:443/workflows/a/triggers/manual/paths/invoke",
+        "a.b.environment.api.powerplatform.com/powerautomate/automations/direct/workflows/a/triggers",
+    ],
+)
+def test_workflow_is_taken_as_a_json_webhook_with_a_warning_that_keeps_its_address_secret(caplog, address):
+    assert Webhook("team", f"https://{address}").name == "team"  # which sends nothing
+    assert ("if it posts to Teams" in caplog.text, "triggers" in caplog.text) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["all_news", "here.now", "channel-4"])
+def test_account_whose_name_only_begins_like_a_mention_keeps_its_link(name):
+    assert inert_link(f"https://x.example/@{name}/1?by=@{name}") == f"https://x.example/@{name}/1?by=%40{name}"
 
 
 def test_no_plugin_sleeps_for_as_long_as_a_server_says(monkeypatch):
