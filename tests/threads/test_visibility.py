@@ -1,6 +1,8 @@
 """Posts that are hidden, made private, deleted and recovered, as the sites' own records tell it."""
 
 import json
+import re
+import tomllib
 
 import pytest
 
@@ -8,6 +10,7 @@ import forecaster
 from forecaster.events import Decoder, encode
 from forecaster.events.event import CONNECTS
 from tests.rig import T0
+from tests.test_docs import PAGES
 
 TITLED, UNTITLED, GONE = [("Secret", True)], [(None, False)], []
 
@@ -111,14 +114,13 @@ def test_recovered_post_leaves_its_topic_unlisted_and_a_relisting_leaves_it_clos
     assert site.send({"post": post(1)}, 100, "post_recovered") == GONE
 
 
-def test_own_private_rule_erases_the_title_for_good_and_own_snapshot_rule_hides():
+def test_own_private_rule_erases_the_title_for_good_and_the_manuals_rule_hides():
     private = forum({"extends": "discourse", "private": [{"when": {"category_id": 9}}]})
     assert private.send({"post": post(4, category_id=9)}, 100, "post_created") == UNTITLED
     assert not private.keeps_title()
     assert private.send(topic(category_id=9), 110, "topic_edited") == UNTITLED  # which the rule overlooks
-    when = {"topic.category_id|category_id": 9, "topic.id|topic_id": {"present": True}}
-    rule = {"when": when, "thread_id": "topic.id|topic_id", "snapshot_ts": "$written", "hidden": {"value": True}}
-    hiding = forum({"extends": "discourse", "snapshot": [rule], "private": [{"when": when}]})
+    example = re.search(r'    extends = "discourse"\n(?:(?:    .*)?\n)+', PAGES["sources"].read_text())[0]
+    hiding = forum(tomllib.loads(example))
     assert (hiding.send(topic(category_id=9), 100, "topic_edited"), hiding.keeps_title()) == (GONE, False)
     assert hiding.send(topic(category_id=4), 110, "topic_edited") == TITLED
 
