@@ -18,6 +18,7 @@ from forecaster.model.modelfile import load_model, model_text, parse_model
 from forecaster.model.simulate import simulate
 from forecaster.services.embedded import kafka_server, redis_server
 from forecaster.threads.gather import gather
+from tests.folder_rig import FolderRig
 from tests.loopback.guard import keep_to_loopback
 from tests.rig import Rig
 from tests.sites import DAY, site, snapshots, voted
@@ -76,6 +77,17 @@ def make_rig(brokers, redis_url, stack):
 @pytest.fixture
 def rig(make_rig):
     return make_rig()
+
+
+@pytest.fixture
+def folder_rig(tmp_path, stack):
+    return stack.enter_context(closing(FolderRig(tmp_path / "a folder é")))
+
+
+@pytest.fixture(params=["serve", "run"])
+def either(request):
+    """A rig for each store in turn."""
+    return request.getfixturevalue("rig" if request.param == "serve" else "folder_rig")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import forecaster
 PACKAGE = Path(forecaster.__file__).parent
 LAYERS = [
     *("__version__", "common", "events", "theory", "threads", "model", "alerts", "learning", "engine", "monitoring"),
-    *("backtesting", "api", "kafka", "redis", "services", "web", "cli", "__main__"),
+    *("backtesting", "api", "kafka", "redis", "folder", "services", "web", "cli", "__main__"),
 ]
 
 
@@ -34,12 +34,12 @@ def test_numerics_know_nothing_of_the_theory_above_them():
     assert above == {"numerics"}
 
 
-def test_one_folder_knows_kafka_one_knows_redis_and_none_unpickles():
+def test_one_folder_knows_kafka_one_redis_one_sqlite_and_none_unpickles():
     users = {
         name: {str(path.parent) for path, parts in imports() if parts[0] == name}
-        for name in ("kafka", "redis", "pickle")
+        for name in ("kafka", "redis", "sqlite3", "pickle")
     }
-    assert users == {"kafka": {"kafka"}, "redis": {"redis"}, "pickle": set()}
+    assert users == {"kafka": {"kafka"}, "redis": {"redis"}, "sqlite3": {"folder"}, "pickle": set()}
 
 
 def test_threads_and_the_engine_import_nothing_that_could_read_a_clock_or_reach_outside():

@@ -10,13 +10,11 @@ from forecaster.common.errors import InputError
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.decoder import WRITTEN
-from forecaster.events.parents import RecentParents
+from forecaster.events.parents import KEEP_IDS, RecentParents
 from forecaster.events.sources import BUILT_IN
 from forecaster.events.sources.preset import preset_content
 
 log = logging.getLogger(__name__)
-
-KEEP_IDS = 14 * 86400.0  # as `repartition` does
 
 
 def plain_reading(reading: Reading) -> dict[str, Any]:
@@ -37,7 +35,7 @@ class StreamInput:
         of_decoder = {name: value for name, value in options.items() if name not in ("bad_rows", "parents")}
         self.decoder = Decoder(features=fields, **of_decoder)
         follows = self.decoder.preset.follow_parents
-        self._parents = RecentParents(KEEP_IDS, options.pop("parents", None)) if follows else None
+        self._parents = RecentParents.recall(KEEP_IDS, options.pop("parents", None)) if follows else None
 
     def memory(self) -> dict[str, Any]:
         return self._options | ({"parents": self._parents.memory()} if self._parents else {})

@@ -124,6 +124,7 @@ def _show(args: Namespace) -> None:
         command += ["--horizons", ",".join(horizons), "--titles"]
         command += ["--session-timeout", str(SESSION_TIMEOUT), "--score-sample", "0.5"]
         command += ["--model", args.model] if args.model else []
+        command += ["--shared-names", ",".join(args.shared_names)] if args.shared_names else []
         if args.follow and args.follow != "bluesky" and not args.model:
             command += ["--signals", ",".join(load_preset(args.follow).signals)]
         worker = stack.enter_context(Server(command, port, patience=300))

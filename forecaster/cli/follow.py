@@ -14,21 +14,23 @@ if TYPE_CHECKING:
     from forecaster.services.ingest.follow import SiteFollower
 
 
+def add_site_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--url", help=f"the API's base or a listing (default: the site's own; Discourse may have {DISCOURSE_KEY})")
+    add("--since", type=options.age, default="1d", help="how far back a first start begins (default: %(default)s)")
+    every = options.checked(parse_duration, "a duration from 1s up, like 30s or 5m", lambda time: 1 <= time < 1e9)
+    add("--every", type=every, default="5m", help="with poll, the time between two readings (default: %(default)s)")
+
+
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("source", choices=[*SITES, POLL])
-    add(
-        "--url",
-        help=f"the API's base or a listing (default: the site's own; Discourse may have {DISCOURSE_KEY})",
-    )
-    every = options.checked(parse_duration, "a duration from 1s up, like 30s or 5m", lambda time: 1 <= time < 1e9)
-    add("--every", type=every, default="5m", help="with poll, the time between two readings (default: %(default)s)")
+    add_site_options(parser)
     inputs.add_field_options(parser)
     options.add_signals(parser)
     options.add_kafka(parser)
     add("--redis", metavar="URL", required=True, help="where the position is kept")
     add("--topic", type=options.topic, default="comments", help="default: %(default)s")
-    add("--since", type=options.age, default="1d", help="how far back a first start begins (default: %(default)s)")
     add("--group", help="names its state in Redis (default: follow-SOURCE-TOPIC)")
     add("--dead-letter-topic", type=options.topic, help="default: SOURCE-dead-letter")
     options.add_parents(parser)
@@ -52,13 +54,13 @@ def feed_of(source: str, url: str | None, signals: Sequence[str] = ()) -> "Feed"
     return HackerNews(url) if source == HackerNews.name else Discourse(url)
 
 
-def feed_from(args: Namespace) -> "Feed":
+def feed_from(source: str, args: Namespace) -> "Feed":
     from forecaster.events.decoder import Decoder, parse_fields
     from forecaster.events.event import SNAPSHOT_TS
     from forecaster.services.ingest.feeds.poll import READ_AT, Poll
 
-    if args.source != POLL:
-        return feed_of(args.source, args.url, args.signals)
+    if source != POLL:
+        return feed_of(source, args.url, args.signals)
     fields = {SNAPSHOT_TS: f"$header.{READ_AT}", **parse_fields(args.fields or "")}
     # Any name may be mapped, since the fields are passed on to a worker that says which it wants.
     decoder = Decoder(fields, args.preset, features=list(fields), carry=True, signals=inputs.signals_from(args))
@@ -76,7 +78,9 @@ def follower_from(args: Namespace) -> "SiteFollower":
     from forecaster.redis.connection import Connection
     from forecaster.services.ingest.follow import SiteFollower
 
-    feed, group = feed_from(args), args.group or f"follow-{args.source}-{args.topic}"
+    if args.shared_names:
+        raise InputError("--shared-names is for the worker that reads the copy; give it to `serve`")
+    feed, group = feed_from(args.source, args), args.group or f"follow-{args.source}-{args.topic}"
     dead_letters = args.dead_letter_topic or f"{args.source}-dead-letter"
     options.distinct_topics(args.topic, dead_letters)
     connection, ancestry = Connection(args.redis), None

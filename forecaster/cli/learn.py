@@ -3,12 +3,7 @@
 import os
 import secrets
 import signal
-import sys
-import threading
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 
 from forecaster.cli.shared import daemon, options, progress
 
@@ -29,7 +24,7 @@ def run(args: Namespace) -> None:
     from forecaster.model.modelfile import load_model
     from forecaster.redis.store import Store
     from forecaster.services.learner.service import LearnerService
-    from forecaster.services.learner.supervisor import TOKEN_VARIABLE
+    from forecaster.services.learner.supervisor import TOKEN_VARIABLE, give_way_to_parent
 
     token = os.environ.get(TOKEN_VARIABLE)  # set if a worker has started this learner
     start = load_model(args.model) if args.model else None
@@ -50,24 +45,10 @@ def run(args: Namespace) -> None:
     for number in daemon.STOP_SIGNALS:
         signal.signal(number, end)
     if token:
-        _give_way_to_worker(end)
+        give_way_to_parent(end)
     progress.end()
     daemon.start_logging(args.log_format)
     try:
         service.run()
     finally:
         service.release()
-
-
-def _give_way_to_worker(end: Callable[[], None]) -> None:
-    """Take the processor after it, be the first to go when memory runs out, and end when it does."""
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.nice(10)
-            Path("/proc/self/oom_score_adj").write_text("1000")
-
-    def wait_for_its_end() -> None:
-        os.read(sys.stdin.fileno(), 1)  # a pipe from the worker, which closes when that ends
-        end()
-
-    threading.Thread(target=wait_for_its_end, daemon=True).start()

@@ -2,11 +2,32 @@
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Protocol
+
+
+class SortedSet(Protocol):
+    """Names with scores. The lowest score comes first, and of equal scores the lowest name."""
+
+    @property
+    def scores(self) -> Mapping[str, float]: ...
+
+    def set(self, name: str, score: float) -> None: ...
+
+    def discard(self, name: str) -> None: ...
+
+    def lowest(self) -> float:
+        """Infinity if it is empty."""
+
+    def first(self, up_to: float) -> list[tuple[str, float]]:
+        """The names with a score up to this, and their scores."""
+
+    def take(self, up_to: float = math.inf, most: float = math.inf) -> list[tuple[str, float]]:
+        """Remove and give the first names with their scores."""
 
 
 class KeyedHeap:
-    """The lowest score comes first, and of equal scores the lowest name. Its memory follows the names that it holds.
+    """A `SortedSet` whose memory follows the names that it holds.
 
     >>> heap = KeyedHeap([("a", 3.0), ("b", 2.0), ("c", 9.0)])
     >>> heap.set("a", 1.0)
@@ -28,14 +49,18 @@ class KeyedHeap:
         self.scores.pop(name, None)
 
     def lowest(self) -> float:
-        """Infinity if it is empty."""
         entries = self._entries
         while entries and self.scores.get(entries[0][1]) != entries[0][0]:  # it has since been set again, or discarded
             heapq.heappop(entries)
         return entries[0][0] if entries else math.inf
 
+    def first(self, up_to: float) -> list[tuple[str, float]]:
+        taken = self.take(up_to)
+        for name, score in taken:
+            self.set(name, score)
+        return taken
+
     def take(self, up_to: float = math.inf, most: float = math.inf) -> list[tuple[str, float]]:
-        """Remove and give the first names with their scores."""
         taken: list[tuple[str, float]] = []
         while self.scores and len(taken) < most and self.lowest() <= up_to:
             score, name = heapq.heappop(self._entries)

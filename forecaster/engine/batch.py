@@ -99,6 +99,7 @@ class Batch:
     unranked: int = 0  # posts of a section past the limit
     dropped_alerts: list[str] = field(default_factory=list)  # their rules' names
     flooders: list[str] = field(default_factory=list)  # the author of each repeat
+    posts: tuple[int, dict[str, Floats]] | None = None  # what `Engine.conclude` gave, if the host notes it
     ticks: int = 0  # among the forecasts
     skipped_ticks: int = 0
     woken_early: bool = False  # whether any thread had a tick before its timer

@@ -39,5 +39,9 @@ def checks_of(
             yield heading.as_of + horizon * (1 + NEAR * is_polled), orjson.dumps(check)
 
 
+def horizon_of_check(check: str) -> float:
+    return float(orjson.loads(check)[2])
+
+
 def thread_of_check(check: bytes) -> str:
     return str(orjson.loads(check)[0])

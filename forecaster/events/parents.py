@@ -1,21 +1,21 @@
 """Following parents to the thread, in memory. `redis/ancestry.py` does it on a topic."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, MutableMapping
 from typing import Any, Generic, TypeVar
 
-from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.common.keyed_heap import KeyedHeap, SortedSet
 from forecaster.events.event import CONNECTS, Event
 
 Tag = TypeVar("Tag")
+KEEP_IDS = 14 * 86400.0  # as `repartition` does by default
 
 
 class Parents(Generic[Tag]):
     """Which thread each id is in. A child that comes first waits for its parent. Each event carries a tag along."""
 
     def __init__(self) -> None:
-        self.threads: dict[str, str] = {}
-        self.waiting: dict[str, list[tuple[Tag, Event]]] = defaultdict(list)  # by the parent's id
+        self.threads: MutableMapping[str, str] = {}
+        self.waiting: MutableMapping[str, list[tuple[Tag, Event]]] = {}  # by the parent's id
 
     def add(self, tag: Tag, event: Event) -> Iterator[tuple[Tag, Event]]:
         """Gives the events whose thread is now known. Those that only connect others are among them."""
@@ -25,7 +25,9 @@ class Parents(Generic[Tag]):
             if not event.thread_id:
                 parent = event.parent_id or ""
                 if parent not in self.threads:
-                    self.waiting[parent].append((tag, event))
+                    siblings = self.waiting.get(parent, [])
+                    siblings.append((tag, event))
+                    self.waiting[parent] = siblings
                     continue
                 event = event._replace(thread_id=self.threads[parent])
             if event.event_id is not None:
@@ -50,12 +52,20 @@ def with_threads(events: Iterable[tuple[Tag, Event]], orphans: list[tuple[Tag, E
 class RecentParents:
     """For an endless stream. An id is kept for `keep` seconds after its last reply, and a child waits as long."""
 
-    def __init__(self, keep: float, memory: dict[str, Any] | None = None) -> None:
-        memory = memory or {"threads": {}, "waiting": {}, "used": {}}
-        self._keep, self._parents, self._used = keep, Parents[None](), KeyedHeap(memory["used"].items())
-        self._parents.threads = memory["threads"]
+    def __init__(self, keep: float, parents: Parents[None], used: SortedSet) -> None:
+        self._keep, self._parents, self._used = keep, parents, used
+
+    @classmethod
+    def recall(cls, keep: float, memory: dict[str, Any] | None) -> "RecentParents":
+        """From what `memory` gave, or else empty."""
+        memory, parents = memory or {"threads": {}, "waiting": {}, "used": {}}, Parents[None]()
+        parents.threads = memory["threads"]
         for parent, children in memory["waiting"].items():
-            self._parents.waiting[parent] = [(None, Event(*child)) for child in children]
+            parents.waiting[parent] = [(None, Event(*child)) for child in children]
+        return cls(keep, parents, KeyedHeap(memory["used"].items()))
+
+    def knows(self, event_id: str | None) -> bool:
+        return event_id is not None and event_id in self._parents.threads
 
     def resolve(self, events: Iterable[Event], now: float) -> list[Event]:
         """Those of these events, and of earlier ones, whose thread is now known."""

@@ -11,7 +11,7 @@ from forecaster.common.compiled import Floats
 from forecaster.common.durations import approximately
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.incident import NUMBER, OF_COMMENTS, moment
-from forecaster.model.base import Model
+from forecaster.model.base import IN_ROUNDS, Model
 from forecaster.model.fitted.classes import MOST_BRANCHING, Classes
 from forecaster.model.fitted.effects import CATEGORY, WORDS, Feature
 from forecaster.model.fitted.rhythm import STEPS
@@ -28,7 +28,6 @@ FINAL_TALLIES = {
     *("postscount", "retweetcount", "reblogscount", "gilded"),
 }
 SUSPICIOUS_GAIN = 0.35
-IN_ROUNDS = "Comments appear in rounds."
 
 
 def describe_data(corpus: Corpus) -> str:

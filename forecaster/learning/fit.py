@@ -14,14 +14,14 @@ from forecaster.learning.calibration.examples import Examples, draw_examples, mo
 from forecaster.learning.calibration.orphans import orphans_of
 from forecaster.learning.calibration.restraint import effort_for, inputs_trusted, inputs_used, with_one_present
 from forecaster.learning.calibration.training import train_network
-from forecaster.learning.description import IN_ROUNDS, describe_data, describe_findings, leaks, limits, rounds
+from forecaster.learning.description import describe_data, describe_findings, leaks, limits, rounds
 from forecaster.learning.em import learn_classes
 from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.rounds import comes_in_rounds, with_rounds_at_once
 from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History, learn_effects
 from forecaster.learning.signals import learn_signals
-from forecaster.model.base import Provenance
+from forecaster.model.base import IN_ROUNDS, Provenance
 from forecaster.model.fitted.calibration import Network
 from forecaster.model.fitted.classes import Classes
 from forecaster.model.fitted.effects import POST_LATE, SITE_LATE, TOP_SHARES, as_shifts

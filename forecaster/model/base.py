@@ -10,6 +10,8 @@ from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.theory.numerics.inversion import Inverter, Mixture
 
+IN_ROUNDS = "Comments appear in rounds."  # ends the `about` of a model of such a site
+
 
 class Moments(NamedTuple):
     """A batch of threads, each frozen at the moment to forecast from."""

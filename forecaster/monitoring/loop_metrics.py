@@ -20,7 +20,7 @@ class LoopMetrics:
 
     def __init__(self, prefix: str, outcomes: Sequence[str], reasons: Sequence[str], *lag_labels: str) -> None:
         self.registry, self._prefix = CollectorRegistry(), prefix
-        ProcessCollector(registry=self.registry)
+        self._process = ProcessCollector(registry=self.registry)
         counter, gauge = self._counter, self._gauge
         self.events = counter("events", "Input records, by what became of them", "outcome")
         self.dead_letters = counter("dead_letters", "Records sent to the dead-letter topic", "reason")
@@ -35,6 +35,11 @@ class LoopMetrics:
         start_at_zero(self.server_errors, ("kafka", "redis", "registry"))
         start_at_zero(self.state_faults, STATE_FAULTS)
         self.freeze([])
+
+    def include(self, other: "LoopMetrics") -> None:
+        """Those of another loop of this process."""
+        other.registry.unregister(other._process)
+        self.registry.register(other.registry)
 
     def freeze(self, causes: Sequence[str]) -> None:
         """Give the cause of each partition that is frozen now."""

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from forecaster.engine.asking.ranking import RANKED_IN_SECTION, always_ranked_above
+from forecaster.engine.asking.reader import ALERTS_KEPT
 from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.stored.codec import Codec
 from forecaster.learning.online import sample
@@ -19,7 +20,6 @@ from forecaster.redis.keys import Keys, top
 from forecaster.redis.script import Script
 
 UNBOUNDED = 1e300  # stands for infinity in a ranking
-ALERTS_KEPT = 50  # per partition, for the page
 _SCRIPT = Script("commit")
 Lists = dict[str, Sequence[Any]]
 

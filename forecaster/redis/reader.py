@@ -14,7 +14,7 @@ from forecaster.redis.store import PULSE_FIELDS, Store, pulse_of, scored
 
 
 class RedisReader:
-    """A `Reader` of the engine's, with a few more answers."""
+    """A `SiteReader`."""
 
     def __init__(self, store: Store, partitions: int) -> None:
         self._store, self._partitions = store, partitions

@@ -5,30 +5,14 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from forecaster.common.faults import Fenced
-from forecaster.learning.online.learner import Progress, Verdict, progress_from
+from forecaster.learning.online.status import Entry, Status
 from forecaster.redis.script import Script
 from forecaster.redis.store import Store
 from forecaster.redis.version import newer_version
 
 VERSION = 3  # of the status. Version 2 lacks some fields of the progress
 LOCK_SECONDS = 20
-KEPT_MODELS = 5
 _LOCK, _PUBLISH = Script("lock"), Script("publish")
-
-
-@dataclass
-class Status:
-    """What the learner has done."""
-
-    # The one in use first: id, fit, adopted_at and updated_at by the wall clock, and what it was learned from.
-    models: list[dict[str, Any]] = field(default_factory=list)
-    origin: str = ""  # the id of the --model that the learning began from
-    features: list[str] = field(default_factory=list)  # that the learner wants the workers to keep
-    signals: list[str] = field(default_factory=list)  # likewise
-    progress: Progress = field(default_factory=Progress)
-    verdict: Verdict | None = None  # on the last candidate
-    candidates: dict[str, int] = field(default_factory=dict)  # by outcome
-    stored: bytes = field(default=b"", compare=False)  # as last read or written
 
 
 @dataclass(frozen=True)
@@ -68,23 +52,19 @@ class Registry:
         content = json.loads(stored)
         if (version := content.pop("version")) not in (2, VERSION):
             raise newer_version("the learner's status", version, VERSION)
-        content["progress"] = progress_from(content["progress"])
-        content["verdict"] = content["verdict"] and Verdict(**content["verdict"])
-        return Status(**content, stored=stored)
+        return Status.of(content | {"stored": stored})
 
     def model(self, model_id: str) -> bytes | None:
         text: bytes | None = self._run([("HGET", *self._keys["models"], model_id)])[0]
         return text
 
-    def publish(self, token: str, status: Status, entry: dict[str, Any] | None = None, text: bytes = b"") -> None:
-        """Write the status, with a new model at its head if there is an entry. That replaces one of the same fit."""
-        before = {one["id"] for one in status.models}
-        if entry:
-            status.models = [entry, *(one for one in status.models if one["fit"] != entry["fit"])][:KEPT_MODELS]
+    def publish(self, token: str, status: Status, entry: Entry | None = None, text: bytes = b"") -> None:
+        """Write the status, with a new model at its head if there is an entry."""
+        dropped = status.put_first(entry) if entry else ()
         after = json.dumps({"version": VERSION, **_plain(status)}).encode()
         arguments: dict[str, list[Any]] = {"token": [token], "before": [status.stored], "after": [after]}
         arguments["model"] = [entry["id"], text] if entry else []
-        arguments["dropped"] = list(before - {one["id"] for one in status.models})
+        arguments["dropped"] = list(dropped)
         if not self._run([_PUBLISH.command(self._keys, arguments)])[0]:
             raise Fenced("another learner has taken over, or Redis has lost this one's state")
         status.stored = after

@@ -1,7 +1,7 @@
 """Waitress, set up so that no crowd of clients can keep a health check waiting.
 
 As it comes, waitress stops accepting at its connection limit and puts all requests in one queue. Here a new connection
-displaces the idlest one, and health checks, scrapes and queries each have threads of their own.
+displaces the idlest one, and health checks, scrapes, events and queries each have threads of their own.
 """
 
 import logging
@@ -22,7 +22,11 @@ IDLE_TIMEOUT = 10.0  # seconds, with a client that neither sends nor reads
 CROWDED_IDLE_TIMEOUT = 0.25  # over MOST_CONNECTIONS; one that has only just connected still gets to send its request
 STOP_TIMEOUT = 1.0  # for answers that are under way
 QUERY_THREADS = 4
-MOST_QUERIES, MOST_SCRAPES = 250, 20  # waiting; together well under MOST_CONNECTIONS, as they cannot be displaced
+MOST_QUERIES, MOST_SCRAPES, MOST_DELIVERIES = (
+    250,
+    20,
+    100,
+)  # waiting; together under MOST_CONNECTIONS, as they cannot be displaced
 MOST_HEADER_BYTES, MOST_BODY_BYTES = 2**16, 2**22
 BUSY = "X_FORECASTER_BUSY"  # a header that marks a request to be refused
 
@@ -54,6 +58,7 @@ class Listener(TcpWSGIServer):  # type: ignore[misc]
         bound = _bind(address)
         self._sockets: dict[int, Any] = {}
         self._health, self._scrapes, self._queries = _pool(1), _pool(1), _pool(QUERY_THREADS)
+        self._events = _pool(1)  # they wait for the engine, which takes one request's at a time
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="http", daemon=True)
         adjustments = Adjustments(
@@ -79,7 +84,7 @@ class Listener(TcpWSGIServer):  # type: ignore[misc]
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
-        for pool in (self._health, self._scrapes, self._queries):
+        for pool in (self._health, self._scrapes, self._events, self._queries):
             pool.shutdown(timeout=STOP_TIMEOUT)  # first, as a thread that ends an answer writes to one of the sockets
         wasyncore.close_all(self._sockets)
 
@@ -89,7 +94,8 @@ class Listener(TcpWSGIServer):  # type: ignore[misc]
         if request.error or request.path in ("/healthz", "/readyz"):
             self._health.add_task(channel)
             return
-        pool, most = (self._scrapes, MOST_SCRAPES) if request.path == "/metrics" else (self._queries, MOST_QUERIES)
+        own = {"/metrics": (self._scrapes, MOST_SCRAPES), "/events": (self._events, MOST_DELIVERIES)}
+        pool, most = own.get(request.path, (self._queries, MOST_QUERIES))
         if len(pool.queue) >= most:
             request.headers[BUSY] = "1"
             pool = self._health

@@ -1,4 +1,4 @@
-"""A worker's routes, beyond its health and metrics."""
+"""The routes of `serve` and `run`, beyond their health and metrics."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ PAGE = {
 
 def route(views: Views, request: Request) -> tuple[str, bytes]:
     """The content's type, and the content."""
-    path, query, body = request
+    path, query, body = request.path, request.query, request.body
     if body is not None:
         if path != "/threads":
             raise NotFound("no such route; only /threads takes a POST")

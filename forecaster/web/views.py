@@ -1,7 +1,8 @@
-"""Answers to questions about threads. They come from Redis, so any worker can speak for all partitions."""
+"""Answers to questions about threads. They come from the store, so any worker can speak for all partitions."""
 
 import time
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import orjson
@@ -10,20 +11,19 @@ from forecaster.common.durations import format_duration, parse_horizon, parse_le
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.engine.asking.fresh import Stored
 from forecaster.engine.asking.ranking import Question, Search
+from forecaster.engine.asking.reader import ALERTS_KEPT, SiteReader
 from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.ticks.plan import plan_of
-from forecaster.engine.time.present import NOT_READY, Present, Status
+from forecaster.engine.time.present import FEED_SILENT, NOT_READY, Present, Status
 from forecaster.engine.tracked import Tracked
 from forecaster.events.event import THREAD_COUNT
 from forecaster.learning.incidents.incident import Incident
+from forecaster.learning.online.status import Status as LearnerStatus
+from forecaster.model.base import Model
 from forecaster.model.messages import Layout
 from forecaster.model.modelfile import model_text
 from forecaster.monitoring.learner_metrics import LearnerView
-from forecaster.redis.commit import ALERTS_KEPT
-from forecaster.redis.reader import RedisReader
-from forecaster.redis.registry import Registry
-from forecaster.redis.store import Store
-from forecaster.services.worker.worker import Worker
+from forecaster.monitoring.metrics import Metrics
 from forecaster.web.model_copy import ModelCopy
 from forecaster.web.server import NotFound, Query
 
@@ -33,13 +33,30 @@ PAGE_ROWS, PAGE_ALERTS = 18, 6
 CHART_HORIZONS = (86400 * np.linspace(0, 1, 13)[1:] ** 2).round().tolist()
 
 
-class Views:
-    """`store` must not be the worker's, or requests could use up the connections that the stream needs."""
+class Host(Protocol):
+    """A worker, or the process of `run`."""
 
-    def __init__(self, settings: Settings, store: Store, worker: Worker) -> None:
-        self._settings, self._worker = settings, worker
-        self._reader, self._registry = RedisReader(store, worker.topic.partitions), Registry(store)
-        self._copy = ModelCopy(lambda: worker.model)
+    unready: str | None
+    metrics: Metrics
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def feed_trouble(self) -> str | None:
+        """Why the site cannot be read, if the host knows that."""
+
+
+class KeptModels(Protocol):
+    def status(self) -> LearnerStatus: ...
+
+    def model(self, model_id: str) -> bytes | None: ...
+
+
+class Views:
+    def __init__(self, settings: Settings, host: Host, reader: SiteReader, models: KeptModels) -> None:
+        self._settings, self._host, self._reader, self._registry = settings, host, reader, models
+        self._copy = ModelCopy(lambda: host.model)
 
     def status(self, query: Query) -> bytes:
         _allow(query)
@@ -47,7 +64,9 @@ class Views:
             status = Present(self._reader.pulses()).status(time.time(), self._settings.rankings)
         except Unavailable as fault:
             status = Status(NOT_READY, str(fault), None)
-        if reason := self._worker.unready:
+        if reason := self._host.feed_trouble:
+            status = status._replace(state=FEED_SILENT, reason=reason)
+        if reason := self._host.unready:
             status = status._replace(state=NOT_READY, reason=reason)
         return orjson.dumps(status._asdict())
 
@@ -63,7 +82,7 @@ class Views:
             raise InputError("there are no rankings by section; name a field with --sections")
         question, present = Question(horizon, quantile, query.get("section"), count), Present(self._reader.pulses())
         search = Search(question, self._reader, present, self._copy.forecast, self._settings)
-        threads = search.find(plan_of(self._settings, self._worker.model))
+        threads = search.find(plan_of(self._settings, self._host.model))
         return orjson.dumps({"horizon": horizon, "by": by, "threads": threads})
 
     def alerts(self, query: Query) -> bytes:
@@ -76,7 +95,7 @@ class Views:
     def model(self, query: Query) -> bytes:
         """The file of the model in use, or of one that is kept."""
         _allow(query, "id")
-        model = self._worker.model
+        model = self._host.model
         text = model_text(model) if query.get("id", model.id) == model.id else self._registry.model(query["id"])
         if text is None:
             raise NotFound("no such model is kept; /models lists them")
@@ -84,7 +103,7 @@ class Views:
 
     def models(self, query: Query) -> bytes:
         _allow(query)
-        model, metrics, status = self._worker.model, self._worker.metrics.learner, self._registry.status()
+        model, metrics, status = self._host.model, self._host.metrics.learner, self._registry.status()
         in_use = {"id": model.id, "age": time.time() - metrics.since, "features": model.features}
         in_use["signals"] = model.signals
         in_use |= vars(model.provenance) | {"out_of_range": sorted(metrics.ignored)}
@@ -111,7 +130,7 @@ class Views:
                 "horizons": [[format_duration(horizon), horizon] for horizon in self._settings.layout.horizons],
                 "top": orjson.Fragment(self.top({**query, "n": str(PAGE_ROWS)})),
                 "alerts": orjson.Fragment(self.alerts({"n": str(PAGE_ALERTS)})),
-                "coverage": self._worker.metrics.coverage_so_far(),
+                "coverage": self._host.metrics.coverage_so_far(),
             }
         )
 

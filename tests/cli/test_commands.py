@@ -139,7 +139,7 @@ def test_demo_shows_forecasts_and_leaves_no_process(tmp_path, ending):
     events = write_events(tmp_path / "events.jsonl", thread("mine\x1b", range(60, 3600, 60)))
     command = [*FORECASTER, "demo", "--events", events, "--speed", "max" if ending == "by itself" else "60"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:
-        assert any(line.startswith("mine\\x1b") for line in demo.stdout)
+        assert any(line.endswith("  mine\\x1b\n") for line in demo.stdout)
         if ending == "Ctrl-C":
             os.killpg(demo.pid, signal.SIGINT)
         elif ending == "SIGTERM":

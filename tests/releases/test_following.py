@@ -18,11 +18,17 @@ def without_address(event):
     return {name: value for name, value in event.items() if "//127.0.0.1:" not in str(value)}
 
 
+def counted(events):
+    """The releases sent no snapshots."""
+    return [event for event in events if "snapshot_ts" not in event]
+
+
 @pytest.mark.parametrize("source", SITES)
 @pytest.mark.parametrize("path", RECORDINGS, ids=lambda path: path.parts[-3])
 def test_follower_fills_the_gap_and_copies_what_the_release_did(path, source, tmp_path):
     recorded = json.loads(gzip.decompress(path.read_bytes()))[source]
     with Deployment(tmp_path) as deployment:
-        today = going_on(deployment, source, recorded, lambda events: len(events) >= len(recorded["after"]))
+        today = going_on(deployment, source, recorded, lambda events: len(counted(events)) >= len(recorded["after"]))
+    today = counted(today)
     assert len(today) == len(recorded["after"]) > 20
     assert [pair for pair in zip(map(without_address, recorded["after"]), today, strict=True) if not same(*pair)] == []

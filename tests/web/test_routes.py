@@ -1,9 +1,7 @@
 import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from urllib.error import HTTPError
 from urllib.parse import quote
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -11,19 +9,14 @@ from forecaster.engine.labels import MOST_SECTIONS
 from forecaster.model.modelfile import load_model
 from forecaster.model.simulate import simulate
 from forecaster.services.embedded import HOST
-from tests.rig import T0, thread, until
+from tests import folder_rig
+from tests.rig import T0, Rig, thread, until
 
 ODD_ID = "/<b>é//../?#%2F+{x} \n"
 
 
 def post(worker, path, body):
-    data = body if isinstance(body, bytes) else json.dumps(body).encode()
-    try:
-        answer = build_opener(ProxyHandler({})).open(f"http://{worker.address}{path}", data)
-    except HTTPError as error:
-        answer = error
-    with answer:
-        return answer.status, json.load(answer)
+    return folder_rig.post(worker.address, path, body)
 
 
 def test_either_of_two_workers_ranks_all_partitions_by_forecasts_made_at_the_time_of_asking(make_rig):
@@ -49,20 +42,22 @@ def test_either_of_two_workers_ranks_all_partitions_by_forecasts_made_at_the_tim
     until(lambda: agree("0.9", lambda horizon: horizon["intervals"]["0.8"][1]))
 
 
-def test_top_passes_over_many_threads_that_have_gone_quiet_since_their_last_forecast(rig):
-    worker = rig.process("--first-tick", "1d", "--conflate")
+def test_top_passes_over_many_threads_that_have_gone_quiet_since_their_last_forecast(either):
+    worker = either.process("--first-tick", "1d")
     events = [event for number in range(130) for event in thread(f"over{number}", range(20, 500, 20))]
-    rig.send(events + thread("rising", range(60, 600, 60), T0 + 20_000))
-    rig.wait_for(len(events) + 10)
-    assert min(rig.scores(), key=rig.scores().get) == "rising"
+    either.send(events + thread("rising", range(60, 600, 60), T0 + 20_000))
+    either.wait_for(len(events) + 10)
+    if isinstance(either, Rig):
+        assert min(either.scores(), key=either.scores().get) == "rising"
     until(lambda: worker.json("/top?n=1")["threads"][0]["thread_id"] == "rising")
 
 
-def test_rankings_by_section_have_a_limit_and_end_with_their_threads(rig):
+def test_rankings_by_section_have_a_limit_and_end_with_their_threads(either):
     def posts(name, section, comments, start=T0):
         post, *rest = thread(name, range(60, 60 + 60 * comments, 60), start)
         return [post._replace(other={"board": section}), *rest]
 
+    rig = either
     worker = rig.process("--sections", "board", "--retire-after", "1h")
     events = posts("a", "r/a {b}", 2) + posts("b", "r/a {b}", 9) + posts("c", 7, 20) + posts("d", None, 1)
     events += [event for number in range(MOST_SECTIONS) for event in posts(f"t{number}", f"s{number}", 0)]
@@ -73,7 +68,7 @@ def test_rankings_by_section_have_a_limit_and_end_with_their_threads(rig):
         return [entry["thread_id"] for entry in worker.json(f"/top?section={quote(section, safe='')}")["threads"]]
 
     assert [ranked(name) for name in ("r/a {b}", "7", "s0", f"s{MOST_SECTIONS - 1}")] == [["b", "a"], ["c"], ["t0"], []]
-    assert rig.scores("1h:mean:r%2Fa%20%7Bb%7D").keys() == {"a", "b"}
+    assert not isinstance(rig, Rig) or rig.scores("1h:mean:r%2Fa%20%7Bb%7D").keys() == {"a", "b"}
     until(lambda: worker.metric("unranked_posts_total") == 2)
     rig.send(thread("pace", [], T0 + 9000))
     until(lambda: worker.json("/page/overview")["sections"] == [])
@@ -81,11 +76,12 @@ def test_rankings_by_section_have_a_limit_and_end_with_their_threads(rig):
     until(lambda: ranked("new") == ["e"])
     worker.terminate()
     until(rig.process().ready)
-    assert rig.redis.keys(rig.key("top:*:new")) == []
+    assert rig.workers[-1].json("/page/overview")["sections"] is None
+    assert not isinstance(rig, Rig) or rig.redis.keys(rig.key("top:*:new")) == []
 
 
-def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(rig):
-    worker = rig.process()
+def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(either):
+    rig, worker = either, either.process()
     assert worker.json("/top")["threads"] == []
     slow = socket.create_connection((HOST, worker.port))
     with slow:
@@ -114,35 +110,35 @@ def test_thread_route_answers_any_horizon_and_bad_requests_name_their_cause(rig)
     assert "<b>" not in worker.get("/metrics")[1]
 
 
-def test_titles_and_links_are_opt_in_and_reach_top_and_alerts(make_rig, rules):
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [(["--fields", "title=name", "--titles"], {"title": "x" * 199 + "…", "link": "https://site.example/a"}), ([], {})],
+)
+def test_titles_and_links_reach_top_and_alerts_if_they_are_kept(either, rules, options, shown):
     post, *comments = thread("a", range(10, 900, 10))
-    named = make_rig()
-    named.send([post._replace(other={"name": "x" * 300, "link": "https://site.example/a"}), *comments])
-    plain = make_rig(input_topic=named.input)
-    for rig, options, shown in (
-        (named, ["--fields", "title=name"], {"title": "x" * 199 + "…", "link": "https://site.example/a"}),
-        (plain, [], {}),
-    ):
-        worker = rig.process("--alerts", rules, *options)
-        rig.wait_for(90)
-        alerts = worker.json("/alerts")["alerts"]
-        assert alerts == [
-            json.loads(record.value)
-            for record in sorted(rig.records(rig.alerts), key=lambda one: -json.loads(one.value)["as_of"])
-        ]
-        for entry in (*alerts, *worker.json("/top")["threads"]):
-            assert {name: entry[name] for name in ("title", "link") if name in entry} == shown
+    is_served = isinstance(either, Rig)
+    worker = either.process("--alerts", rules, *options[: 2 if is_served else 3])  # a mapped title turns them on
+    either.send([post._replace(other={"name": "x" * 300, "link": "https://site.example/a"}), *comments])
+    either.wait_for(90)
+    alerts = worker.json("/alerts")["alerts"]
+    if is_served:
+        published = [json.loads(record.value) for record in either.records(either.alerts)]
+        assert alerts == sorted(published, key=lambda alert: -alert["as_of"])
+    for entry in (*alerts, *worker.json("/top")["threads"]):
+        assert {name: entry[name] for name in ("title", "link") if name in entry} == shown
     assert (len(alerts), worker.json("/alerts?n=1")["alerts"], worker.get("/alerts?n=51")[0]) == (2, alerts[:1], 400)
 
 
-def test_many_threads_come_in_the_order_asked_each_as_it_would_alone(make_rig):
-    rig = make_rig(partitions=3)
+@pytest.mark.parametrize("is_served", [True, False])
+def test_many_threads_come_in_the_order_asked_each_as_it_would_alone(is_served, request):
+    rig = request.getfixturevalue("make_rig")(partitions=3) if is_served else request.getfixturevalue("folder_rig")
     worker = rig.process()
     counts = {ODD_ID: 3, **{str(number): number % 7 for number in range(250)}}
     events = [event for name, count in counts.items() for event in thread(name, range(600, 600 + count))]
     rig.send(events)
     rig.wait_for(len(events))
-    until(lambda: min(rig.store.clocks(3)) > T0 + 610)  # by when the feed has stalled, and its threads stand still
+    # By then the feed has stalled, and its threads stand still.
+    until(lambda: min(rig.store.clocks(3) if is_served else worker.values("event_time_seconds")) > T0 + 610)
     ids, query = [5, "nobody", *reversed(counts), "5"], "?horizons=90m,final&intervals=0.99"
     status, answer = post(worker, f"/threads{query}", {"ids": ids})
     found = [one and (one["thread_id"], one["observed"]) for one in answer["threads"]]
@@ -152,7 +148,7 @@ def test_many_threads_come_in_the_order_asked_each_as_it_would_alone(make_rig):
         assert alone == together
     assert post(worker, "/threads", {"ids": []}) == (200, {"threads": []})
     assert post(worker, "/threads", {"ids": ["nobody"] * 1000}) == (200, {"threads": [None] * 1000})
-    assert rig.counts() == counts
+    assert (rig.counts() if is_served else rig.counts(counts)) == counts
 
     for path, body, status, cause in [
         ("/threads", b"", 400, "not JSON"),

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable
 from typing import TypeVar
 
-from forecaster.common.durations import HIGHEST_LEVEL, parse_duration, parse_horizon, parse_level
+from forecaster.common.durations import HIGHEST_LEVEL, parse_duration, parse_horizon, parse_level, parse_share
 from forecaster.common.errors import InputError
 from forecaster.events.event import FIELDS
 from forecaster.events.features import MOST_FEATURES
@@ -47,6 +47,7 @@ duration = checked(
 )
 horizon = checked(parse_horizon, "a positive duration like 90, 90s, 15m, 1h30m, 7d or 1w, or final", bool)
 level = checked(parse_level, f"a probability above 0 and up to {HIGHEST_LEVEL}, like 0.95 or 95%", bool)
+share = checked(parse_share, "a share from 0 to 1", lambda value: 0 <= value <= 1)
 count = checked(int, "a whole number from 1 to 10,000,000", lambda value: 0 < value <= 10_000_000)
 speed = checked(lambda text: math.inf if text == "max" else float(text), "a positive number or max", lambda x: x > 0)
 address = checked(_split_address, "an address like 127.0.0.1:9464", lambda pair: 0 <= pair[1] < 65536)
@@ -157,5 +158,7 @@ def read_environment(parser: ArgumentParser) -> None:
         if isinstance(action, BooleanOptionalAction):
             wanted = f"true or false ({name})"
             action.type = checked(lambda word: _SWITCH.get(word.lower()), wanted, lambda on: on is not None)
+        elif action.nargs == "+":
+            action.default = text.split(os.pathsep)
         elif action.choices:
             action.type = checked(str, f"one of {', '.join(action.choices)}", set(action.choices).__contains__)

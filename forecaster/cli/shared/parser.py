@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from forecaster import __version__
 
 COMMANDS = (
-    *("demo", "serve", "learn", "notify", "replay", "repartition", "follow", "reset"),
+    *("demo", "run", "serve", "learn", "notify", "replay", "repartition", "follow", "reset"),
     *("inspect", "predict", "fit", "backtest", "describe", "simulate"),
 )
 # A word with a scheme, a host and a path, or a login. It may hold a secret, wherever it was typed by mistake.

@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol
 
 from forecaster.engine.time.pulse import Pulse
 
+ALERTS_KEPT = 50  # that can be asked for
+
 
 class Ranked(NamedTuple):
     partition: int
@@ -27,3 +29,16 @@ class Reader(Protocol):
 
     def peek(self, places: Sequence[tuple[int, str]]) -> list[bytes | None]:
         """The stored thread at each partition and id, if a post or a comment of it has come."""
+
+
+class SiteReader(Reader, Protocol):
+    """What the routes need beside that."""
+
+    def sections(self) -> list[str]:
+        """Those that have a live thread."""
+
+    def alerts(self) -> list[bytes]:
+        """The latest, in any order."""
+
+    def find(self, ids: Sequence[str]) -> dict[str, tuple[int, bytes]]:
+        """The partition and the state of each thread that exists."""

@@ -9,6 +9,7 @@ import json
 import struct
 import zlib
 from base64 import b64decode, b64encode
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -117,12 +118,12 @@ def _store_from(plain: dict[str, Any], settings: Settings) -> MemoryStore:
         expiry=KeyedHeap(plain["expiry"].items()),
         scores=plain["scores"],
         sections=plain["sections"],
-        sample=Sample(times=plain["sample"].items()),
+        sample=Sample(by_time=KeyedHeap(plain["sample"].items())),
         copies=_as_bytes(plain["copies"]),
     )
 
 
-def _as_text(values: dict[Any, bytes]) -> dict[Any, str]:
+def _as_text(values: Mapping[Any, bytes]) -> dict[Any, str]:
     return {name: b64encode(value).decode() for name, value in values.items()}
 
 

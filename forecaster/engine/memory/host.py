@@ -39,6 +39,8 @@ class Position:
 
 
 class MemoryHost:
+    learns_in_step = True  # if not, its owner has the sample looked at elsewhere
+
     def __init__(
         self, store: MemoryStore, model: Model, progress: Progress | None = None, position: Position | None = None
     ) -> None:
@@ -50,11 +52,14 @@ class MemoryHost:
         self.engine.use(model, self.position.features, self.position.signals)
         self.learner = Learner(model, longest_whole_age(settings.retire_after, settings.keep_retired), progress)
 
-    def feed(self, records: Sequence[list[Event]], wall: float, with_threads: WithThreads) -> Iterator[Batch]:
+    def feed(
+        self, records: Sequence[list[Event]], wall: float, with_threads: WithThreads, history_until: float = -math.inf
+    ) -> Iterator[Batch]:
         """Gives each batch once it is committed. The only ticks are those that retire a thread.
 
         Whether to forget old threads, and whether to learn, is asked after each record. So the counts and the models
         are the same however the records are split among calls. `wall` is infinite if the present is not known.
+        Events up to `history_until` raise no alert.
         """
         position, settings, clock = self.position, self.store.settings, self.store.partition.clock
         position.wall = max(position.wall, wall) if wall < math.inf else position.wall
@@ -65,7 +70,7 @@ class MemoryHost:
 
         for record in records:
             for event in (events := with_threads(record, clock.now)):
-                self.engine.admit(batch, position.offset, event, wall, wall, first_events)
+                self.engine.admit(batch, position.offset, event, wall, wall, first_events, event.ts <= history_until)
             position.offset += 1
             sweeps = abs(clock.now - position.swept_at) >= settings.keep_retired / SWEEPS
             looks = settings.learns and self._wants_to_look(events, new_ids, clock.believed)
@@ -86,6 +91,12 @@ class MemoryHost:
         self.store.partition.clock.reach(now)
         yield from self._work_through(Batch(self.store.partition))
         self._sweep()
+
+    def tick(self, wall: float, behind: bool) -> Iterator[Batch]:
+        """For an owner that moves the clock itself: the batches of all that is due. `behind` if events are waiting."""
+        self.position.wall = max(self.position.wall, wall)
+        yield from self._work_through(Batch(self.store.partition, behind=behind))
+        self.store.forget(spared=())
 
     def forecast(self, thread_id: str, layout: Layout) -> bytes | None:
         [state] = self.store.peek([(0, thread_id)])
@@ -131,7 +142,7 @@ class MemoryHost:
             list(engine.update([batch], self.position.wall).forecasts())
             engine.settle([batch], FEWEST_CONTENDERS)
             store.commit(batch, engine.codec)
-            engine.conclude([batch])
+            batch.posts = engine.conclude([batch])
             yield batch
             if store.timers_for(batch).lowest() > store.partition.clock.now:
                 return
@@ -148,7 +159,7 @@ class MemoryHost:
         if now == -math.inf:
             return False
         position.first_time = min(position.first_time, now)
-        return self.learner.wants_to_look(position.new_threads, now, position.first_time)
+        return self.learns_in_step and self.learner.wants_to_look(position.new_threads, now, position.first_time)
 
     def _look(self, now: float) -> None:
         before, self.position.new_threads = self.learner.model, 0

@@ -1,19 +1,20 @@
 """One partition's threads in a dict, and their timers in a heap. It keeps what `redis/scripts/commit.lua` does.
 
 Threads are held in their stored form. That is small, gives the very numbers that a worker gets, and leaves the store as
-it was until a batch is committed.
+it was until a batch is committed. `run` gives it tables on disk in place of the dicts and the heaps.
 """
 
 import heapq
 import math
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.common.keyed_heap import KeyedHeap, SortedSet
 from forecaster.engine.asking.reader import Ranked
 from forecaster.engine.batch import Batch, Partition
+from forecaster.engine.checks import horizon_of_check
 from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec, has_begun, read_state
 from forecaster.engine.time.pulse import Pulse
@@ -28,46 +29,48 @@ class MemoryStore:
 
     settings: Settings
     partition: Partition = field(default_factory=Partition)
-    states: dict[str, bytes] = field(default_factory=dict)
-    buckets: dict[str, Buckets] = field(default_factory=dict)  # of the long threads
-    timers: KeyedHeap = field(default_factory=KeyedHeap)  # of the live threads
-    last_timers: KeyedHeap = field(default_factory=KeyedHeap)  # likewise, of the ticks that will retire them
-    expiry: KeyedHeap = field(default_factory=KeyedHeap)  # of all threads, in event time
-    scores: dict[str, list[float]] = field(default_factory=dict)  # of the live threads, in each ranking
-    sections: dict[str, str] = field(default_factory=dict)  # of those that are ranked in one
+    states: MutableMapping[str, bytes] = field(default_factory=dict)
+    buckets: MutableMapping[str, Buckets] = field(default_factory=dict)  # of the long threads
+    timers: SortedSet = field(default_factory=KeyedHeap)  # of the live threads
+    last_timers: SortedSet = field(default_factory=KeyedHeap)  # likewise, of the ticks that will retire them
+    expiry: SortedSet = field(default_factory=KeyedHeap)  # of all threads, in event time
+    scores: MutableMapping[str, list[float]] = field(default_factory=dict)  # of the live threads, in each ranking
+    sections: MutableMapping[str, str] = field(default_factory=dict)  # of those that are ranked in one
     sample: Sample = field(default_factory=Sample)
-    copies: dict[str, bytes] = field(default_factory=dict)  # of the sample's threads that have retired
+    copies: MutableMapping[str, bytes] = field(default_factory=dict)  # of the sample's threads that have retired
+    checks: SortedSet = field(default_factory=KeyedHeap)  # see `engine/checks.py`
 
     def __post_init__(self) -> None:
-        self._section_sizes = Counter(self.sections.values())
+        self._section_sizes = Counter(section for _, section in self.sections.items())
 
-    def timers_for(self, batch: Batch) -> KeyedHeap:
+    def timers_for(self, batch: Batch) -> SortedSet:
         """Where more events are to come, a quiet thread is woken only to retire."""
         return self.last_timers if batch.skips_ticks(self.settings) and batch.behind else self.timers
 
     def find_due(self, batch: Batch) -> None:
-        timers = self.timers_for(batch)
-        batch.due = timers.take(up_to=self.partition.clock.now)
-        for thread_id, timer in batch.due:  # they stay until the commit
-            timers.set(thread_id, timer)
+        clock = self.partition.clock
+        batch.due = self.timers_for(batch).first(up_to=clock.now)
+        if self.settings.score_sample:
+            batch.checks = [check.encode() for check, _ in self.checks.take(up_to=clock.complete)]
 
     def load(self, batch: Batch, codec: Codec) -> None:
         """A walk takes all live threads at once."""
         timers = self.timers.scores
         if batch.walks:
-            batch.walked = dict(timers)
+            batch.walked = dict(timers.items())
         batch.threads = {name: codec.unpack(self.states.get(name)) for name in batch.thread_ids()}
         if self.settings.every_tick:
             batch.timers = {name: timers[name] for name in batch.threads if name in timers}
         for name, numbers in batch.wanted_buckets().items():
-            batch.threads[name].buckets = {number: self.buckets[name].get(number, b"") for number in numbers}
+            stored = self.buckets[name]
+            batch.threads[name].buckets = {number: stored.get(number, b"") for number in numbers}
 
     def commit(self, batch: Batch, codec: Codec) -> None:
         threads, expiring = batch.threads, batch.expiring()
-        self.states |= {name: codec.pack(threads[name]) for name in batch.live_to_write() + expiring}
+        self.states.update({name: codec.pack(threads[name]) for name in batch.live_to_write() + expiring})
         for name in batch.changed:
             if threads[name].bucketed:
-                self.buckets.setdefault(name, {}).update(threads[name].buckets)
+                self.buckets[name] = self.buckets.get(name, {}) | threads[name].buckets
         for name, timer in batch.next_ticks.items():
             if timer < math.inf:
                 self.timers.set(name, timer)
@@ -77,6 +80,7 @@ class MemoryStore:
         for name in expiring:
             self._unrank(name)
         self._set_expiry(batch)
+        self._keep_checks(batch)
 
     def forget(self, spared: Container[str]) -> None:
         """The threads that have been retired for --keep-retired, but for those with events yet to be counted."""
@@ -89,11 +93,7 @@ class MemoryStore:
                 self._unrank(name)
 
     def sampled(self) -> Iterator[tuple[str, Thread]]:
-        """The sample's threads, the newest first."""
-        for name, time in sorted(self.sample.times.items(), key=lambda entry: entry[::-1], reverse=True):
-            threads = (read_state(packed) for packed in (self.states.get(name), self.copies.get(name)) if packed)
-            if thread := next((one for one in threads if is_same_thread(one, time)), None):
-                yield name, thread
+        return sampled_threads(self.sample.times, self.states, self.copies)
 
     def pulses(self) -> list[Pulse]:
         return [self.partition.pulse()]
@@ -103,8 +103,11 @@ class MemoryStore:
 
     def ranked(self, ranking: str, section: str | None, count: int) -> list[Ranked]:
         column = self.settings.rankings.index(ranking)
-        names = self.scores if section is None else (name for name, own in self.sections.items() if own == section)
-        return _highest([(self.scores[name][column], name) for name in names], count)
+        scored = [(scores[column], name) for name, scores in self.scores.items()]
+        if section is not None:
+            members = {name for name, own in self.sections.items() if own == section}
+            scored = [(score, name) for score, name in scored if name in members]
+        return _highest(scored, count)
 
     def by_timer(self, count: int, at_most: float = math.inf) -> list[Ranked]:
         return _highest([(timer, name) for name, timer in self.timers.scores.items() if timer <= at_most], count)
@@ -123,17 +126,24 @@ class MemoryStore:
                 last_event = max(thread.closed_at, thread.newest) if thread.has_begun else arrival
                 silence = 0.0 if thread.closed else thread.delay.seconds + self.settings.retire_after
                 self.expiry.set(name, max(last_event + silence, arrival) + self.settings.keep_retired)
-                if thread.is_live:
-                    self.last_timers.set(name, thread.newest + self.settings.retire_after + thread.delay.seconds)
+        for name in {**arrivals, **batch.walked}:  # a walk follows a change of --retire-after
+            if (thread := batch.threads[name]).is_live:
+                self.last_timers.set(name, thread.newest + self.settings.retire_after + thread.delay.seconds)
+
+    def _keep_checks(self, batch: Batch) -> None:
+        for check in batch.checks:
+            self.partition.waiting_checks[horizon_of_check(check.decode())] -= 1
+        for due, check in batch.new_checks:
+            self.checks.set(check.decode(), due)
 
     def _rank(self, batch: Batch) -> None:
-        self.scores |= batch.scores
+        self.scores.update(batch.scores)
         for name in chain(*batch.left.values()):
             if section := self.sections.pop(name, None):
                 self._section_sizes[section] -= 1
         for section, names in batch.sections.items():
             joining = [name for name in names if name not in self.sections]
-            self.sections |= dict.fromkeys(joining, section)
+            self.sections.update(dict.fromkeys(joining, section))
             self._section_sizes[section] += len(joining)
             if not self._section_sizes[section]:
                 del self._section_sizes[section]
@@ -158,6 +168,16 @@ class MemoryStore:
         for name in batch.retired():
             if name in self.sample.times and is_same_thread(batch.threads[name], self.sample.times[name]):
                 self.copies[name] = self.states[name]
+
+
+def sampled_threads(
+    times: Mapping[str, float], states: Mapping[str, bytes], copies: Mapping[str, bytes]
+) -> Iterator[tuple[str, Thread]]:
+    """The sample's threads, the newest first."""
+    for name, time in sorted(times.items(), key=lambda entry: entry[::-1], reverse=True):
+        threads = (read_state(packed) for held in (states, copies) if (packed := held.get(name)))
+        if thread := next((one for one in threads if is_same_thread(one, time)), None):
+            yield name, thread
 
 
 def _highest(scored: list[tuple[float, str]], count: int) -> list[Ranked]:

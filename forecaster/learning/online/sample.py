@@ -6,14 +6,14 @@ go, and a large one an even share of its last weeks. No choice depends on how a 
 `redis/scripts/commit.lua` keeps the same rule in Redis.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
 from forecaster.common.compiled import Floats
-from forecaster.common.keyed_heap import KeyedHeap
+from forecaster.common.keyed_heap import KeyedHeap, SortedSet
 from forecaster.events.event import THREAD_COUNT
 from forecaster.events.features import unpack_features
 from forecaster.threads import ages
@@ -58,12 +58,14 @@ class Sample:
     ([[], [], ['a'], ['b']], {'c': 3000000.0, 'd': 3000000.0})
     """
 
-    def __init__(self, most: int = MOST_THREADS, times: Iterable[tuple[str, float]] = ()) -> None:
-        self._most, self._by_time = most, KeyedHeap(times)
-        self._by_priority = KeyedHeap((thread_id, -priority(thread_id)) for thread_id in self.times)
+    def __init__(
+        self, most: int = MOST_THREADS, by_time: SortedSet | None = None, by_priority: SortedSet | None = None
+    ) -> None:
+        self._most, self._by_time = most, by_time or KeyedHeap()
+        self._by_priority = by_priority or KeyedHeap((thread_id, -priority(thread_id)) for thread_id in self.times)
 
     @property
-    def times(self) -> dict[str, float]:
+    def times(self) -> Mapping[str, float]:
         """Its threads, and when each appeared."""
         return self._by_time.scores
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from forecaster.common.compiled import Floats, Ints
-from forecaster.model.base import Model, Moments, Provenance
+from forecaster.model.base import IN_ROUNDS, Model, Moments, Provenance
 from forecaster.model.fitted import posterior
 from forecaster.model.fitted.calibration import BRANCHINGS, CELLS, Network, outputs_of, scenarios
 from forecaster.model.fitted.cells import Cells
@@ -55,7 +55,7 @@ class Expectation:
 
 
 class SiteModel:
-    needs_ages, heeds_late_starts = False, True
+    needs_ages = False
 
     def __init__(
         self,
@@ -69,6 +69,8 @@ class SiteModel:
         self.signals = self.heeded.names
         self.classes, self.networks = classes, tuple(networks)
         self.provenance = provenance or Provenance()
+        # Where comments are approved in rounds, a crowd after a silence is what every thread shows.
+        self.heeds_late_starts = not self.provenance.about.endswith(IN_ROUNDS)
         self._expectation = Expectation(classes)
         self._prior = self._expectation.prior
         self._parts = self._prior[:]

@@ -6,10 +6,11 @@ import threading
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.engine.settings import Settings
 from forecaster.learning.online.sample import longest_whole_age
+from forecaster.learning.online.status import Status
 from forecaster.model.fitted.site import successor
 from forecaster.model.modelfile import parse_model
 from forecaster.monitoring.learner_metrics import LearnerView
-from forecaster.redis.registry import Offer, Registry, Status
+from forecaster.redis.registry import Offer, Registry
 from forecaster.redis.sampled import glance
 from forecaster.redis.store import Store
 from forecaster.services.learner.supervisor import Supervisor

@@ -6,15 +6,15 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced
-from forecaster.learning.online.learner import WAITING, Learner, Progress, Verdict
+from forecaster.learning.online.learner import Learner, Progress, Verdict
+from forecaster.learning.online.status import Status
 from forecaster.model.base import Model
 from forecaster.model.modelfile import load_model, model_text, parse_model
 from forecaster.redis.frontier import Frontier
-from forecaster.redis.registry import LOCK_SECONDS, Registry, Status
+from forecaster.redis.registry import LOCK_SECONDS, Registry
 from forecaster.redis.sampled import glance, read_sample
 from forecaster.redis.store import Store
 
@@ -105,17 +105,7 @@ class LearnerService:
         return status, parse_model(text) if text else load_model()
 
     def _publish(self, status: Status, verdict: Verdict | None, model: Model, before: Model | None) -> None:
-        if verdict:
-            status.verdict = verdict
-            if verdict.outcome != WAITING:
-                status.candidates[verdict.outcome] = status.candidates.get(verdict.outcome, 0) + 1
-        if before and model.id == before.id:
-            self._registry.publish(self._token, status)
-        else:
-            now = time.time()
-            is_same_fit = before is not None and model.fit_id == before.fit_id
-            entry = {"id": model.id, "fit": model.fit_id, "updated_at": now, **asdict(model.provenance)}
-            entry["adopted_at"] = status.models[0]["adopted_at"] if is_same_fit else now
-            self._registry.publish(self._token, status, entry, model_text(model))
+        entry = status.note_look(verdict, model, before, time.time())
+        self._registry.publish(self._token, status, entry, model_text(model) if entry else b"")
         if verdict:
             log.info("%s", verdict)

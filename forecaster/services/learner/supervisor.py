@@ -6,8 +6,9 @@ import os
 import secrets
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -79,6 +80,20 @@ class Supervisor:
         self._failures = 1 if time.monotonic() - self._started_at > LONG_LIFE else self._failures + 1
         self._next_try = time.monotonic() + min(2.0 ** min(self._failures, 20), LONGEST_BACKOFF)
         log.warning("%s. Forecasts go on; another worker, or `forecaster learn`, can do the learning", cause)
+
+
+def give_way_to_parent(end: Callable[[], None]) -> None:
+    """Take the processor after it, be the first to go when memory runs out, and end when it does."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.nice(10)
+            Path("/proc/self/oom_score_adj").write_text("1000")
+
+    def wait_for_its_end() -> None:
+        os.read(sys.stdin.fileno(), 1)  # a pipe from the parent, which closes when that ends
+        end()
+
+    threading.Thread(target=wait_for_its_end, daemon=True).start()
 
 
 def _memory_limit() -> float:

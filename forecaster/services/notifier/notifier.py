@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from forecaster.common.errors import InputError
@@ -10,8 +10,9 @@ from forecaster.kafka.broker import Broker
 from forecaster.monitoring.notifier_metrics import NotifierMetrics
 from forecaster.services.loop import Fault, Loop
 from forecaster.services.notifier.chat import Chat
-from forecaster.services.notifier.courier import Courier, Subscription
+from forecaster.services.notifier.courier import Courier
 from forecaster.services.notifier.receivers import Receiver, Webhook, name_receivers
+from forecaster.services.notifier.topic_courier import Subscription, TopicCourier
 
 log = logging.getLogger(__name__)
 
@@ -29,15 +30,22 @@ def open_receivers(texts: Sequence[str]) -> list[Receiver]:
     return receivers
 
 
+def from_topic(receivers: Sequence[Receiver], broker: Broker, subscription: Subscription) -> "Notifier":
+    return Notifier(
+        receivers, lambda one, metrics: TopicCourier(one, broker.for_another_thread(), subscription, metrics)
+    )
+
+
 class Notifier(Loop):
     """A receiver that is down leaves it healthy and ready, as a restart would not help."""
 
     metrics: NotifierMetrics
 
-    def __init__(self, receivers: Sequence[Receiver], broker: Broker, subscription: Subscription) -> None:
+    def __init__(self, receivers: Sequence[Receiver], courier: Callable[[Receiver, NotifierMetrics], Courier]) -> None:
         super().__init__(time.monotonic)
-        self.metrics = NotifierMetrics([receiver.name for receiver in receivers])
-        self._couriers = [Courier(one, broker.for_another_thread(), subscription, self.metrics) for one in receivers]
+        self.names = [receiver.name for receiver in receivers]
+        self.metrics = NotifierMetrics(self.names)
+        self._couriers = [courier(receiver, self.metrics) for receiver in receivers]
         self._threads = ThreadPoolExecutor(len(receivers), "courier")
         self._running: list[Future[None]] = []
 
@@ -47,7 +55,7 @@ class Notifier(Loop):
 
     def _poll(self) -> None:
         if not self._running:
-            log.info("the receivers, in the order given, are %s", ", ".join(one.name for one in self._couriers))
+            log.info("the receivers, in the order given, are %s", ", ".join(self.names))
             self._running = [self._threads.submit(courier.run) for courier in self._couriers]
         for running in self._running:
             if running.done():

@@ -50,6 +50,7 @@ class _Published(NamedTuple):
 
 class Worker(Loop):
     metrics: Metrics
+    feed_trouble: str | None = None  # a worker can only guess that from the silence
 
     def __init__(
         self,

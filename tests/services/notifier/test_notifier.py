@@ -10,9 +10,9 @@ from forecaster.kafka.records import Message
 from forecaster.kafka.topics import ensure
 from forecaster.services.embedded import HOST, free_port
 from forecaster.services.notifier import pacing
-from forecaster.services.notifier.courier import Subscription
-from forecaster.services.notifier.notifier import Notifier, open_receivers
+from forecaster.services.notifier.notifier import from_topic, open_receivers
 from forecaster.services.notifier.outbox import MOST_HELD
+from forecaster.services.notifier.topic_courier import Subscription
 from tests.rig import Process, Running, thread, until
 from tests.services.notifier.stand_ins import SECRET, SLACK, Service, alert, point_apprise_at
 
@@ -172,7 +172,7 @@ def test_summary_that_a_title_makes_unacceptable_arrives_without_its_titles(rig,
     point_apprise_at(monkeypatch, slack.address)
     publish(rig, [alert("bad", observed=99, title="Spam"), *(alert(f"t{number}") for number in range(19))])
     subscription = Subscription(rig.alerts, rig.group, 6, None)
-    running = Running(Notifier(open_receivers([SLACK]), rig.broker, subscription))
+    running = Running(from_topic(open_receivers([SLACK]), rig.broker, subscription))
     running.start()
     rig.workers.append(running)
     until(lambda: slack.tries)

@@ -29,7 +29,8 @@ def start(stack):
     def start(source, serving, *options, position=None, path=""):
         url = stack.enter_context(serving) + path
         feed = feed_from(
-            build_parser().parse_args(["follow", source, "--url", url, "--brokers", "-", "--redis", "-", *options])
+            source,
+            build_parser().parse_args(["follow", source, "--url", url, "--brokers", "-", "--redis", "-", *options]),
         )
         stack.callback(feed.close)
         feed.start(position, time.time() - 86400)

@@ -1,0 +1,1 @@
+"""The folder of `run`. Nothing else knows its files, or SQLite."""

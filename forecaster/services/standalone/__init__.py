@@ -1,0 +1,1 @@
+"""`run`: the engine, a follower, a notifier and a learner around one folder."""
