@@ -115,7 +115,11 @@ class DurableEngine:
 
     def _report(self) -> None:
         engine, store, metrics = self.host.engine, self.host.store, self.metrics
-        self.model, self.pulse = engine.model, deepcopy(store.partition.pulse(self.behind, time.time()))
+        pulse = deepcopy(store.partition.pulse(self.behind, time.time()))
+        # The clock leaps to a lone event only after a moment, and a question that follows it at once need not wait.
+        likely = min(store.partition.clock.likely(within=self.settings.max_future), pulse.saved_at)
+        pulse.now = pulse.own = max(pulse.now, likely)
+        self.model, self.pulse = engine.model, pulse
         for batch in self._batches:
             self._reporter.count(batch, "the site")
             if batch.posts:

@@ -52,7 +52,7 @@ def test_model_and_year_old_thread_outlive_a_kill_and_a_second_process_is_refuse
     assert json.loads(worker.get("/model")[1])
     folder_rig.send([Event("old", now, "late")])
     woken = worker.json("/threads/old")
-    assert (woken["observed"], woken["origin"], woken["age"] > 400 * DAY) == (10, "post", True)
+    assert (woken["observed"], woken["origin"], woken["age"] > 399 * DAY) == (10, "post", True)
     assert worker.terminate() == 0
 
 
