@@ -46,9 +46,7 @@ def memory(path):
         process.json("/page/overview")
         time.sleep(20)
         threads = process.json("/models")["in_use"]["threads"]
-        print(
-            f"Imported and learned from {threads} threads in {seconds:.0f} s; {megabytes(process.process.pid):.0f} MB at rest"
-        )
+        print(f"Learned from {threads} threads in {seconds:.0f} s; {megabytes(process.process.pid):.0f} MB at rest")
 
 
 def posting(path):

@@ -3,6 +3,7 @@ import resource
 import subprocess
 import time
 
+import numpy as np
 import pytest
 
 import forecaster
@@ -77,7 +78,7 @@ def test_other_options_after_a_restart_are_right_at_once(folder_rig):
     events = [
         event._replace(other={"x": number % 2, "y": "all"}) if not event.parent_id else event
         for number in range(12)
-        for event in thread(f"t{number}", range(10, 20 + 10 * number, 10))
+        for event in thread(f"t{number}", np.linspace(600, 1800, 1 + 3 * number).tolist())
     ]
     worker = folder_rig.process("--sections", "x", "--retire-after", "1h")
     folder_rig.send(events)
