@@ -114,7 +114,7 @@ class Update:
         """Add the event to its thread, and say whether that calls for a forecast."""
         had_outliers, had_start = thread.has_outliers, thread.source != FIRST_COMMENT
         silent_since, last_comment = thread.newest, thread.last_comment
-        was_withheld, repeats, had_post = thread.hidden or thread.deleted, thread.repeats, thread.has_post
+        was_withheld, repeats, had_post = thread.is_withheld, thread.repeats, thread.has_post
         read_at = event.totals and _last_readings(thread, event)
         change = thread.count(event, self._model)
         if event.other and self._settings.labels:

@@ -41,7 +41,7 @@ class Event(NamedTuple):
     author: str | None = None  # of a comment; a post's is among its other fields
     thread_count: int | None = None  # the thread's comments at a snapshot, or up to and including a comment
     totals: dict[str, float] | None = None  # by signal, its running total at this time; on a vote, what is added
-    hidden: bool | None = None  # on a snapshot
+    hidden: bool | str | None = None  # on a snapshot; `sources/observations.py` has the words that it may be
 
     @property
     def is_note(self) -> bool:

@@ -18,9 +18,14 @@ def without_address(event):
     return {name: value for name, value in event.items() if "//127.0.0.1:" not in str(value)}
 
 
-def counted(events):
-    """The releases sent no snapshots."""
-    return [event for event in events if "snapshot_ts" not in event]
+def counted(events, recorded):
+    """The releases sent no snapshots. Nor did they keep which stories were alive, so those are sent once more."""
+    new = {event.get("event_id") for event in recorded["after"]}
+    return [
+        event
+        for event in events
+        if "snapshot_ts" not in event and (event.get("event_id") != event["thread_id"] or event["event_id"] in new)
+    ]
 
 
 @pytest.mark.parametrize("source", SITES)
@@ -28,7 +33,9 @@ def counted(events):
 def test_follower_fills_the_gap_and_copies_what_the_release_did(path, source, tmp_path):
     recorded = json.loads(gzip.decompress(path.read_bytes()))[source]
     with Deployment(tmp_path) as deployment:
-        today = going_on(deployment, source, recorded, lambda events: len(counted(events)) >= len(recorded["after"]))
-    today = counted(today)
+        today = going_on(
+            deployment, source, recorded, lambda events: len(counted(events, recorded)) >= len(recorded["after"])
+        )
+    today = counted(today, recorded)
     assert len(today) == len(recorded["after"]) > 20
     assert [pair for pair in zip(map(without_address, recorded["after"]), today, strict=True) if not same(*pair)] == []

@@ -1,7 +1,6 @@
 """Reading snapshots and votes, which say something of a thread and are none of its comments."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from forecaster.events.event import (
     AMOUNT,
@@ -77,7 +76,7 @@ class Observations:
         # The named tuple's own constructor is written in Python.
         return [tuple.__new__(Event, (thread, time, None, None, None, None, VOTE, None, None, totals, None))]
 
-    def _hidden(self, view: Record, fields: Fields) -> Any:
+    def _hidden(self, view: Record, fields: Fields) -> bool | str | None:
         """True, false, one of `HIDDEN_WORDS` or None. A private record erases the title that earlier ones gave."""
         stated = fields[HIDDEN].get(view)
         leaves_title = is_empty(stated) or stated in (RELISTED, REVIVED)
@@ -92,7 +91,7 @@ class Observations:
         if is_empty(stated):
             return None
         if stated in HIDDEN_WORDS:
-            return stated
+            return str(stated)
         if not _IS_TRUE(stated) and not _IS_FALSE(stated):
             raise Rejected("bad_value", f"{fields[HIDDEN].text} is {shorten(stated)}, and neither true nor false")
         return _IS_TRUE(stated)
