@@ -1,7 +1,8 @@
 """What a rule is shown of a thread, and what it answers."""
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -37,6 +38,8 @@ class Check(NamedTuple):
     crowd: int  # as `observed`, but without any account's flood
     arrivals: Sequence[Arrival]  # since its last check
     marks: Marks
+    count_until: Callable[[float], int]  # its comments up to an earlier time
+    section: float = math.nan  # as the value of a feature
 
 
 class Firing(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from forecaster.alerts.checks import Arrival, Check, Firing
 from forecaster.alerts.marks import Mark, Span
-from forecaster.alerts.top import top_count
+from forecaster.alerts.scope import Scope
 from forecaster.model.base import Model, Moments
 from forecaster.model.forecast import forecast
 
@@ -24,26 +24,28 @@ BUSY = 20  # a bound of this many new comments, or more, marks a thread that ope
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surge:
+class Surge(Scope):
     """The thread has passed the `quantile` of a forecast of its own for `within` seconds, by `min_new` or more new
     comments. With `top`, it must also have the size that this share of the site's threads reach.
     """
 
-    name: str
     within: float
     quantile: float = 0.975
     min_new: int = 10
-    top: float | None = None
-    again_after: float = math.inf
+
+    def window(self, model: Model) -> float:
+        return self.within
 
     def check(self, model: Model, moments: Moments, checks: Sequence[Check]) -> Iterator[Firing]:
         marks = [check.marks.of(self.name) for check in checks]
-        rows = [row for row, mark in enumerate(marks) if not mark.is_spent(self.again_after)]
+        sections = np.array([check.section for check in checks])
+        in_scope = np.flatnonzero(self.holds_in(sections)).tolist()
+        rows = [row for row in in_scope if not marks[row].is_spent(self.again_after)]
         if not rows:
             return
         bounds = self._bounds(model, moments.take(np.array(rows)))
-        least_size = top_count(model, self.top) if self.top else 0
-        for row, (alone, overlapping) in zip(rows, bounds, strict=True):
+        least_sizes = self.top_counts(model, sections[rows]).tolist()
+        for row, (alone, overlapping), least_size in zip(rows, bounds, least_sizes, strict=True):
             check, mark = checks[row], marks[row]
             mark.spans = [(since, room) for since, room in mark.spans if 0 <= check.now - since <= self.within]
             for arrival in check.arrivals:
@@ -52,7 +54,8 @@ class Surge:
             has_overflowed = room <= -1
             if has_overflowed and check.crowd >= least_size and mark.may_fire(check.now, self.again_after):
                 bound = check.observed + math.ceil(room)
-                yield Firing(row, mark.fire(check.now), self._details(since, bound))
+                details = self._details(since, bound) | {"new": check.observed - check.count_until(since)}
+                yield Firing(row, mark.fire(check.now), details)
             if not mark.is_spent(self.again_after):
                 mark.spans = _with_span(mark.spans, (check.now, overlapping if mark.spans else alone))
 

@@ -72,6 +72,7 @@ def backtest(
     intervals: Levels = (0.5, 0.8, 0.95),
     train: float | str = 0.6,
     alerts: FilePath | None = None,
+    sections: str | None = None,
     keep_incidents: bool = False,
     **reading: Unpack[Reading],
 ) -> Backtest:
@@ -79,16 +80,22 @@ def backtest(
     if model is not None and not isinstance(model, Model):
         model = load(model)
     given = model._model if model else None
+    field = None if sections is None else arguments.fields("sections", [sections])[0]
     options: dict[str, Any] = {  # checked first, as the events may take long to read
         "share": arguments.share("train", train),
         "max_age": arguments.max_age(max_age),
         "ages": arguments.several("age", arguments.duration, age),
         "horizons": arguments.several("horizons", arguments.horizon, horizons),
         "intervals": arguments.several("intervals", arguments.level, intervals),
-        "rules": load_rules(alerts),
+        "rules": load_rules(alerts, field),
+        "sections": field,
     }
-    table = Table(events, reading, arguments.names(features), arguments.names(signals), given)
+    names = arguments.names(features)
+    table = Table(events, reading, [*names, *filter(None, [field])], arguments.names(signals), given)
     options |= {"model": given, "learn": learn, "keep_incidents": keep_incidents}
-    options |= {"features": table.features, "signals": table.signals}
+    options |= {
+        "features": [name for name in table.features if name != field or name in names],
+        "signals": table.signals,
+    }
     tested = run_backtest(table.corpus, table.names, **options)
     return Backtest(tested, table)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Unpack
 
 import orjson
 
-from forecaster.alerts.rulefile import load_rules
+from forecaster.alerts.rulefile import load_rules, with_section
 from forecaster.api import arguments
 from forecaster.api.arguments import Duration, Durations, Levels
 from forecaster.api.data_frames import Reading, in_pythons_words
@@ -18,6 +18,7 @@ from forecaster.api.models import Model, load
 from forecaster.api.stream_input import StreamInput, plain_reading
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
+from forecaster.engine.asking.answers import Wanted
 from forecaster.engine.asking.ranking import Question
 from forecaster.engine.batch import Batch
 from forecaster.engine.labels import MOST_SECTIONS
@@ -28,7 +29,6 @@ from forecaster.engine.settings import Settings
 from forecaster.events.event import LINK, TITLE
 from forecaster.events.ids import parse_id
 from forecaster.events.sources.preset import named_features, named_signals
-from forecaster.model.forecast import check_horizons
 from forecaster.model.messages import Layout
 
 log = logging.getLogger(__name__)
@@ -89,6 +89,8 @@ class Stream:
         first_model = (model if isinstance(model, Model) else load(model))._model
         try:
             options = plain_reading(reading)
+            field = None if sections is None else arguments.fields("sections", [sections])[0]
+            names = named_features(arguments.fields("features", features), reading.get("preset"))
             settings = Settings(
                 horizons=tuple(arguments.several("horizons", arguments.horizon, horizons)),
                 intervals=tuple(arguments.several("intervals", arguments.level, intervals)),
@@ -103,15 +105,14 @@ class Stream:
                 max_skew=arguments.span("max_skew", max_skew),
                 score_sample=0.0,
                 max_alert_age=math.inf if max_alert_age is None else arguments.span("max_alert_age", max_alert_age),
-                sections=None if sections is None else arguments.fields("sections", [sections])[0],
+                sections=field,
                 titles=bool(options["fields"].keys() & {TITLE, LINK}) if titles is None else bool(titles),
-                features=tuple(named_features(arguments.fields("features", features), reading.get("preset"))),
+                features=tuple(with_section(names, field, first_model) if learn else names),
                 signals=tuple(named_signals(arguments.names(signals), reading.get("preset"))),
                 learns=bool(learn),
-                rules=load_rules(alerts),
+                rules=load_rules(alerts, field),
             )
-            settings.check_features(first_model)
-            check_horizons(first_model, [*settings.horizons, *(rule.within for rule in settings.rules)])
+            settings.check_model(first_model)
             self._open(MemoryHost(MemoryStore(settings), first_model), options)
         except InputError as error:
             raise InputError(in_pythons_words(str(error))) from None
@@ -137,31 +138,48 @@ class Stream:
         return self._published(self._host.advance(arguments.date_or_time("now", now, None)))
 
     def forecast(
-        self, thread_id: str | int, horizons: Durations | None = None, intervals: Levels | None = None
+        self,
+        thread_id: str | int,
+        horizons: Durations | None = None,
+        intervals: Levels | None = None,
+        *,
+        at_least: int | None = None,
+        explain: bool = False,
     ) -> dict[str, Any] | None:
-        """A thread's forecast as of the stream's present, or None if it is unknown or has been forgotten."""
+        """A thread's forecast as of the stream's present, or None if it is unknown or has been forgotten.
+
+        With `at_least`, each horizon has the chance of that many comments. With `explain`, there is an `explanation`.
+        """
         settings = self._host.store.settings
         layout = Layout(
             settings.horizons if horizons is None else arguments.several("horizons", arguments.horizon, horizons),
             settings.intervals if intervals is None else arguments.several("intervals", arguments.level, intervals),
         )
-        message = self._host.forecast(parse_id(arguments.native(thread_id), "thread_id") or "", layout)
+        wanted = Wanted(layout, None if at_least is None else arguments.count("at_least", at_least), bool(explain))
+        message = self._host.forecast(parse_id(arguments.native(thread_id), "thread_id") or "", wanted)
         return None if message is None else orjson.loads(message)
 
     def top(
         self, n: int = 10, horizon: Duration | None = None, by: str | float = "mean", section: str | None = None
     ) -> list[dict[str, Any]]:
-        """The live threads that expect the most new comments, by their mean or by a quantile such as 0.9."""
+        """The live threads that expect the most new comments, by their mean or by a quantile such as 0.9.
+
+        With `by="relative"`, each mean is measured against what is usual in its thread's section.
+        """
         settings = self._host.store.settings
         if section is not None and not settings.sections:
             raise InputError("there are no rankings by section; name a field with sections=")
         question = Question(
             settings.horizons[0] if horizon is None else arguments.horizon(horizon),
-            None if by == "mean" else arguments.level(by),
+            None if by in ("mean", "relative") else arguments.level(by),
             None if section is None else str(section),
             arguments.count("n", n),
+            is_relative=by == "relative",
         )
-        found: list[dict[str, Any]] = orjson.loads(orjson.dumps(self._host.top(question)))  # unbounded becomes None
+        try:
+            found: list[dict[str, Any]] = orjson.loads(orjson.dumps(self._host.top(question)))  # unbounded becomes None
+        except InputError as error:
+            raise InputError(in_pythons_words(str(error))) from None
         return found
 
     def dumps(self) -> bytes:

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from forecaster.alerts.description import describe
+from forecaster.alerts.outcome import CAME_TRUE, MISSED, OPEN, Goal
 from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.threshold import Threshold
 from forecaster.backtesting.decayed_count import DecayedCounts
-from forecaster.backtesting.rule_replay import Fired
+from forecaster.backtesting.rule_replay import Fired, sections_of
 from forecaster.backtesting.walk_forward import AT_EVENT, UNSCORED, Replayed
 from forecaster.common.compiled import Floats, Ints
 from forecaster.model.base import Model
 from forecaster.threads.corpus import Corpus
 
-LARGE = 0.9  # a surge names no size, so it is judged on whether the thread grows larger than this share of them
+LARGE = 0.9  # a surge names no size, so its recall is of the threads that grow larger than this share of them
 PROBABILITIES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)  # that a threshold is tried with
 
 
@@ -28,69 +30,90 @@ def example_rule(train: Corpus, test: Corpus, horizons: Sequence[float]) -> Thre
 
 def evaluate_rule(rule: Rule, test: Corpus, fired: Sequence[Fired], last: Model) -> dict[str, Any]:
     """A thread with an alert is held to the count that the alert named, and any other to that of the `last` model."""
-    if isinstance(rule, Threshold):
-        target, window = rule.target(last), rule.within
-    else:
-        # With `top` it fires only on threads that are large already, so it is judged on a size that fewer reach.
-        large = max(LARGE, 1 - rule.top / 3) if rule.top else LARGE
-        target, window = int(np.quantile(test.sizes, large)) + 1, math.inf
-    threads, ages = np.array([one.thread for one in fired], int), np.array([one.age for one in fired])
-    targets = np.array([one.at_least or target for one in fired], int)
-    return {"rule": rule.name, **_quality(test, target, window, threads, ages, targets)}
+    about = {"rule": rule.name, "about": describe(rule, last)}
+    return about | _quality(rule, test, fired, last)[0]
 
 
 def curve(rule: Threshold, number: int, train: Corpus, test: Corpus, past: Replayed) -> dict[str, Any]:
-    """How the first alerts of the threshold with this number would have done, with each probability for its own.
-
-    Here recall also counts an alert that came too soon to be right, or it would fall along with the probability.
-    """
-    target, chances, points = rule.target(past.last), past.chances[number], []
+    """How the first alerts of the threshold with this number would have done, with each probability for its own."""
+    chances, window, points = past.chances[number], rule.window(past.last), []
     for probability in PROBABILITIES:
         rows = np.flatnonzero(chances >= probability)
-        _, first_of_thread = np.unique(past.threads[rows], return_index=True)
-        first = rows[first_of_thread]
-        alerts = past.threads[first], past.ages[first], past.targets[number, first]
-        quality = _quality(test, target, rule.within, *alerts)
-        quality["recall"] = _quality(test, target, math.inf, *alerts)["recall"]
-        points.append({"probability": probability, "rule": rule.name, **quality})
+        first = rows[np.unique(past.threads[rows], return_index=True)[1]]
+        columns = past.threads[first], past.ages[first], past.targets[number, first], past.windows[number, first]
+        fired = [
+            Fired(thread, age, Goal(target, age + within))
+            for thread, age, target, within in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+        quality, warned = _quality(rule, test, fired, past.last)
+        points.append({"probability": probability, "rule": rule.name, **quality, "warned": warned})
+    target = points[0]["target"]
     return {
         "rule": rule.name,
         "at_least": target,
-        "within": rule.within if rule.within < math.inf else None,
+        "within": window if window < math.inf else None,
         "points": points,
-        "average_precision": _beside_rival(target, train, test, past, chances),
+        "average_precision": None
+        if rule.section or rule.per_section
+        else _beside_rival(target, train, test, past, chances),
     }
 
 
-def _quality(test: Corpus, target: int, window: float, threads: Ints, ages: Floats, targets: Ints) -> dict[str, Any]:
-    """From each alert's thread, age and target.
+def _quality(rule: Rule, test: Corpus, fired: Sequence[Fired], last: Model) -> tuple[dict[str, Any], float | None]:
+    """Also gives the share of the large threads that had an early alert, even one that came too soon to be right.
 
-    An alert is early if the thread is still short of the target, and right if it then gets there in time.
-
-    Precision is the share of early alerts that were right, among those whose outcome is known. Recall is the share of
-    the threads that reached the target which had a right alert. Lead time runs from a right alert to the target.
+    An alert is *late* if its thread had reached the goal already. *Precision* is the share of the others that came
+    true, among those whose outcome is known. *Recall* is the share of the large threads that had such an alert. The
+    *lead* runs from such an alert to its goal.
     """
-    reaches = test.sizes[threads] >= targets
-    lead = np.full(len(threads), math.inf)
-    comment_at_target = test.totals.searchsorted(test.totals[test.first[threads]] + targets)[reaches] - 1
-    lead[reaches] = test.rows[comment_at_target, 0] - ages[reaches]
-    right = (lead > 0) & (lead <= window) & reaches
-    expired = (ages + window <= test.watched[threads]) | (window == math.inf)
-    judged = right | ((lead > 0) & expired)
+    threads, ages = np.array([one.thread for one in fired], int), np.array([one.age for one in fired])
+    goals, deadlines = (
+        np.array([one.goal.comments for one in fired], int),
+        np.array([one.goal.deadline for one in fired]),
+    )
+    watched = np.where(
+        deadlines < math.inf, test.watched[threads], math.inf
+    )  # the file's end stands for the final size
+    counts = test.observed(threads, np.minimum(deadlines, test.watched[threads])).tolist()
+    outcomes = np.array([one.goal.outcome(*known) for one, *known in zip(fired, counts, watched, strict=True)], object)
+    is_early = test.observed(threads, ages) < goals
+    is_right, is_judged = is_early & (outcomes == CAME_TRUE), is_early & (outcomes != OPEN)
 
-    is_large = test.sizes >= target
-    is_large[threads] = False  # one with an alert is held to the target that its alert named
-    is_large[threads[reaches]] = True
-    large = int(is_large.sum())
+    target, is_large = _large_threads(rule, test, last)
+    reaches = test.sizes[threads] >= goals
+    if isinstance(rule, Threshold):
+        is_large[threads] = False  # one with an alert is held to the target that its alert named
+        is_large[threads[reaches | is_right]] = True
+    comment_at_goal = test.totals.searchsorted(test.totals[test.first[threads]] + goals) - 1
+    leads = test.rows[comment_at_goal[is_right & reaches], 0] - ages[is_right & reaches]
+
+    def share_with(alerts: np.ndarray) -> float | None:
+        return float(is_large[np.unique(threads[alerts])].sum() / is_large.sum()) if is_large.any() else None
+
     return {
         "target": target,
-        "threads_reaching": large,
-        "fired": len(threads),
-        "late": int((lead <= 0).sum()),
-        "precision": float(right.sum() / judged.sum()) if judged.any() else None,
-        "recall": len(np.unique(threads[right])) / large if large else None,
-        "median_lead": float(np.median(lead[right])) if right.any() else None,
-    }
+        "threads_reaching": int(is_large.sum()),
+        "fired": len(fired),
+        "outcomes": {name: int((outcomes == name).sum()) for name in (CAME_TRUE, MISSED, OPEN)},
+        "late": int((~is_early).sum()),
+        "precision": float(is_right.sum() / is_judged.sum()) if is_judged.any() else None,
+        "recall": share_with(is_right),
+        "median_lead": float(np.median(leads)) if len(leads) else None,
+    }, share_with(is_early)
+
+
+def _large_threads(rule: Rule, test: Corpus, last: Model) -> tuple[int, np.ndarray]:
+    """The typical size that makes a thread large for this rule, and which threads in its sections reach theirs."""
+    sections = sections_of([rule], test)
+    in_scope = rule.holds_in(sections)
+    among = in_scope if in_scope.any() else ~in_scope
+    if isinstance(rule, Threshold):
+        targets = rule.targets(last, sections)
+    else:
+        # With `top` it fires only on threads that are large already, so it is judged on a size that fewer reach.
+        large = max(LARGE, 1 - rule.top / 3) if rule.top else LARGE
+        targets = np.full(len(test), int(np.quantile(test.sizes[among], large)) + 1)
+    return int(np.median(targets[among])), in_scope & (test.sizes >= targets)
 
 
 def _beside_rival(target: int, train: Corpus, test: Corpus, past: Replayed, chances: Floats) -> dict[str, Any] | None:

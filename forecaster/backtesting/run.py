@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forecaster.alerts.rulefile import Rule
+from forecaster.alerts.rulefile import Rule, check_sections, with_section
 from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.backtesting.walk_forward import Replayed
 from forecaster.common.errors import InputError
@@ -41,6 +41,7 @@ def run_backtest(
     intervals: Sequence[float],
     rules: Sequence[Rule],
     signals: Sequence[str] = (),
+    sections: str | None = None,
     keep_incidents: bool = False,
     step: Callable[[str], None] = lambda _: None,
 ) -> Tested:
@@ -49,9 +50,11 @@ def run_backtest(
         raise InputError("a backtest cannot score the horizon `final`, as no thread is known to have ended")
     if model and not learn:
         check_known(model, features, signals, "add --learn, or leave out --model")
+        check_sections(rules, model)
     corpus = corpus.cut(max_age)
     train, test = split(corpus, share)
     if learn:
+        features = with_section(features, sections, model)
         models = learn_along(corpus, model or load_model(), max_age, features, step, keep_incidents, signals)
     else:
         models = always(model or fit(train, step, keep_incidents))

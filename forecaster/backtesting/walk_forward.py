@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from forecaster.alerts.rulefile import Rule
 from forecaster.alerts.threshold import Threshold
-from forecaster.backtesting.rule_replay import Fired, RuleReplay
+from forecaster.backtesting.rule_replay import Fired, RuleReplay, sections_of
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.durations import DAY
 from forecaster.learning.scores import SCORED
@@ -48,6 +49,7 @@ class Replayed(NamedTuple):
     fired: list[list[Fired]]  # per rule
     chances: Floats  # per threshold, and then by row: at events, the probability of reaching it
     targets: Ints  # likewise, the count that it stood for
+    windows: Floats  # and the time that it allowed
     fits: list[tuple[Model, float]]  # each fit's first model, and the time of its first batch's last forecast
     last: Model  # in use at the end
 
@@ -62,7 +64,7 @@ def replay(
 ) -> Replayed:
     threads, row_ages, group = _rows(test, ages, min(layout.horizons))
     outcomes = np.column_stack([test.outcomes(threads, row_ages, horizon) for horizon in layout.horizons])
-    in_floods = test.counts(threads, row_ages) - test.evidence(threads, row_ages)
+    sections, heeded = sections_of(rules, test)[threads], cache(test.without_repeats)
     uniform = np.random.default_rng(0).random(outcomes.shape)
 
     observed = np.empty(len(threads), int)
@@ -70,6 +72,7 @@ def replay(
     quantiles = np.empty((*outcomes.shape, len(layout.probabilities)))
     without: dict[tuple[str, str], Floats] = {}
     chances, targets = np.zeros((len(thresholds), len(threads))), np.zeros((len(thresholds), len(threads)), int)
+    windows = np.zeros(chances.shape)
     fits: list[tuple[Model, float]] = []
     alerts = RuleReplay(rules, test)
 
@@ -87,10 +90,12 @@ def replay(
             without[key][rows] = forecast(model, blind, layout.horizons, SCORED.tolist()).quantiles
 
     def check_rules(model: Model, rows: Ints, moments: Moments) -> None:
-        crowd = observed[rows] - in_floods[rows]
+        moment = threads[rows], row_ages[rows]
+        crowd = observed[rows] - test.counts(*moment) + heeded(model.usual_repeats).counts(*moment)
         for number, threshold in enumerate(thresholds):
-            chances[number, rows] = threshold.chances(model, moments, crowd, LEAST_CHANCE)
-            targets[number, rows] = threshold.target(model)
+            chances[number, rows] = threshold.chances(model, moments, crowd, sections[rows], LEAST_CHANCE)
+            targets[number, rows] = threshold.targets(model, sections[rows])
+            windows[number, rows] = threshold.window(model)
         alerts.check(model, moments, threads[rows], row_ages[rows], observed[rows], crowd)
 
     steps = [  # each with the rows that it applies to
@@ -107,7 +112,7 @@ def replay(
             if len(chosen := np.flatnonzero(applies[rows])):
                 step(model, rows[chosen], moments.take(chosen))
     forecasts = observed, outcomes, mean, quantiles, pit, without
-    return Replayed(layout, threads, row_ages, group, *forecasts, alerts.fired, chances, targets, fits, model)
+    return Replayed(layout, threads, row_ages, group, *forecasts, alerts.fired, chances, targets, windows, fits, model)
 
 
 def _blinded(model: Model, moments: Moments, test: Corpus, threads: Ints) -> Iterator[tuple[tuple[str, str], Moments]]:

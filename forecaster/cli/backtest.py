@@ -27,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     share = options.checked(parse_share, "a share above 0 and under 1", lambda value: 0 < value < 1)
     add("--train", type=share, default="0.6", help="the share of threads that come before the split (default: 0.6)")
     add("--alerts", metavar="FILE", help="TOML of alert rules to evaluate, or `default` for the built-in ones")
+    add("--sections", type=options.field, metavar="FIELD", help="for rules that go by section; it is also learned from")
     add("--json", action="store_true", help="print JSON and no table")
     add("--report", metavar="FILE.html", type=Path, help="also write a report with charts")
 
@@ -47,8 +48,10 @@ def _backtest(args: Namespace) -> None:
 
     if args.report:
         check_output(args.report, [*args.events, args.model, args.alerts, args.preset])
-    rules = load_rules(args.alerts)
+    rules = load_rules(args.alerts, args.sections)
     model = load_model(args.model) if args.model else None
+    features = inputs.features_from(args)
+    args.features = [*args.features, *filter(None, [args.sections])]  # to be read, even for a model that lacks it
     corpus = inputs.threads_from(args, model)
     tested = run_backtest(
         corpus,
@@ -56,7 +59,8 @@ def _backtest(args: Namespace) -> None:
         model=model,
         learn=args.learn,
         max_age=args.max_age,
-        features=args.features,
+        features=features,
+        sections=args.sections,
         signals=args.signals,
         share=args.train,
         ages=args.age,

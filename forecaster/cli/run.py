@@ -80,7 +80,6 @@ def run(args: Namespace) -> None:
     from forecaster.folder.contents import Models
     from forecaster.folder.folder import Folder
     from forecaster.folder.reader import FolderReader
-    from forecaster.model.forecast import check_horizons
     from forecaster.model.modelfile import load_model
     from forecaster.monitoring.learner_metrics import LearnerView
     from forecaster.monitoring.metrics import Metrics
@@ -100,8 +99,7 @@ def run(args: Namespace) -> None:
     settings, model = settings_from(args), load_model(args.model)
     args.signals = list(settings.signals)
     _check(args, settings, secret)
-    settings.check_features(model)
-    check_horizons(model, [*settings.horizons, *(rule.within for rule in settings.rules)])
+    settings.check_model(model)
     feed, receivers = args.follow and follow.feed_from(args.follow, args), open_receivers(args.to or [])
     with ExitStack() as stack:
         folder = Folder(Path(args.data).expanduser())

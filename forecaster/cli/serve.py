@@ -83,7 +83,7 @@ def run(args: Namespace) -> None:
 
     model = load_model(args.model)
     settings, store = settings_from(args, [*model.features, *model.signals]), Store(args.redis, args.group)
-    settings.check_features(model)
+    settings.check_model(model)
     broker = Broker(args.brokers, args.kafka_config)
     describe(broker, args.input_topic)  # an unreachable server is reported before the first run's long compilation
     worker = Worker(settings, model, broker, store)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from forecaster.alerts.watch import Watch
 from forecaster.common.compiled import Floats
+from forecaster.engine.alerts.open_alerts import OpenAlert, OpenAlerts
 from forecaster.engine.checks import thread_of_check
 from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.plan import NO_PLAN, Plan
@@ -51,6 +52,7 @@ class Partition:
     filled: list[str] = field(default_factory=list)  # the rankings that all of its live threads have been scored for
     heard_until: float = math.inf  # while the site's feed has stalled, the time of its last event
     review: Review = field(default_factory=Review)
+    open_alerts: OpenAlerts | None = None  # None where no alerts are kept, and so no outcomes
     # As of the last commit.
     waiting_checks: Counter[float] = field(default_factory=Counter)  # about how many there are of each horizon
     bars: dict[str | None, list[float]] = field(default_factory=dict)  # by section and horizon; see `ticks/policy.py`
@@ -76,6 +78,7 @@ class Batch:
     walked: dict[str, float] = field(default_factory=dict)  # with their timers
     timers: dict[str, float] = field(default_factory=dict)  # under --every-tick, the next tick of threads with events
     checks: list[bytes] = field(default_factory=list)  # sampled forecasts whose horizon has passed
+    judged: list[str] = field(default_factory=list)  # threads with an alert whose deadline has passed
     threads: dict[str, Tracked] = field(default_factory=dict)
     # To publish.
     forecasts: list[Output] = field(default_factory=list)
@@ -93,6 +96,8 @@ class Batch:
     samples: list[tuple[str, Floats]] = field(default_factory=list)  # of signals; see `signal_checks.py`
     missing: list[str] = field(default_factory=list)  # due for a tick, but without state
     new_checks: list[tuple[float, bytes]] = field(default_factory=list)
+    opened: list[OpenAlert] = field(default_factory=list)  # one for each of `alerts`
+    settled: list[tuple[OpenAlert, str]] = field(default_factory=list)  # with their outcomes
     # To report.
     outcomes: Counter[str] = field(default_factory=Counter)
     misdated: list[int] = field(default_factory=list)  # offsets
@@ -111,7 +116,7 @@ class Batch:
         with_events = [admitted.event.thread_id for admitted in self.events]
         with_ticks = [thread_id for thread_id, _ in self.due]
         with_checks = map(thread_of_check, self.checks)
-        return list(dict.fromkeys([*with_events, *with_ticks, *with_checks, *self.leaders, *self.walked]))
+        return list(dict.fromkeys([*with_events, *with_ticks, *with_checks, *self.leaders, *self.walked, *self.judged]))
 
     def wanted_buckets(self) -> dict[str, list[int]]:
         """A long thread keeps most ids beside its state. The store gives the buckets that could hold a new one."""

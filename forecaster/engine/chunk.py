@@ -9,6 +9,7 @@ from forecaster.common.compiled import Floats
 from forecaster.engine.batch import Batch, Output
 from forecaster.engine.checks import checks_of, sampled
 from forecaster.engine.frozen import Frozen
+from forecaster.engine.labels import section_value, shown
 from forecaster.engine.settings import Settings
 from forecaster.engine.ticks.policy import TickPolicy
 from forecaster.engine.tracked import Tracked
@@ -30,7 +31,8 @@ class Chunk:
 
     def add(self, batch: Batch, thread: Tracked, heading: Heading) -> None:
         if self._settings.rules and heading.trigger == "event" and not heading.closed and not thread.hidden:
-            self._checks[len(self.rows)] = batch.watches[heading.thread_id].check(heading.as_of)
+            section = section_value(thread, self._settings.sections)
+            self._checks[len(self.rows)] = batch.watches[heading.thread_id].check(heading.as_of, section)
         self._frozen.add(thread, heading)
         self.rows.append((batch, thread))
 
@@ -46,8 +48,8 @@ class Chunk:
         rows = self._with_news(numbers.to_come().mean) if self._settings.min_change else list(range(len(headings)))
         if not rows:
             return []
-        shown = numbers if len(rows) == len(headings) else [part[rows] for part in numbers]
-        values = layout.render(self._model.id, [headings[row] for row in rows], *shown)
+        wanted = numbers if len(rows) == len(headings) else [part[rows] for part in numbers]
+        values = layout.render(self._model.id, [headings[row] for row in rows], *wanted)
         forecasts = {row: Output(headings[row].thread_id, value) for row, value in zip(rows, values, strict=True)}
         for row, message in forecasts.items():
             batch = self.rows[row][0]
@@ -92,7 +94,8 @@ class Chunk:
                 if self._wall - as_of > self._settings.max_alert_age or as_of <= batch.history_until or thread.hidden:
                     batch.dropped_alerts.append(rule.name)
                 else:
-                    alert = alert_message(rule.name, number, thread_id, as_of, details | thread.shown(), forecasts[row])
+                    details |= shown(thread, self._settings.sections)
+                    alert = alert_message(rule.name, number, thread_id, as_of, details, forecasts[row])
                     batch.alerts.append((rule.name, Output(thread_id, alert)))
         names = [rule.name for rule in rules]
         for row in {headings[row].thread_id: row for row in rows}.values():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from forecaster.common.compiled import Floats
+from forecaster.engine.alerts import outcomes
 from forecaster.engine.batch import Admitted, Batch
 from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec
@@ -93,6 +94,7 @@ class Engine:
         """Note which threads the store is to give beside those with events and those that are due."""
         for batch in batches:
             review.choose(batch, self.settings, self.plan)
+            outcomes.choose(batch)
 
     def update(self, batches: Sequence[Batch], wall: float) -> Update:
         """Count the events, and begin the forecasts. `wall` is what the age of an alert is measured against."""

@@ -12,6 +12,7 @@ from forecaster.engine.batch import Batch
 from forecaster.engine.settings import Settings
 from forecaster.engine.tracked import Tracked
 from forecaster.events.event import LINK, SNAPSHOT, TITLE, Event
+from forecaster.events.features import feature_value
 from forecaster.threads.thread import NO_NEWS, NOTHING, SAME_HISTORY
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> in
     For each label the latest snapshot wins. Where none has given it, the post does, in the version that came last.
     """
     before, fields = orjson.loads(thread.labels) if thread.labels else {}, event.other or {}
-    given = _shown(fields) if settings.titles and not thread.is_withheld else {}
+    given = _title_and_link(fields) if settings.titles and not thread.is_withheld else {}
     if settings.sections and (section := _text(fields.get(settings.sections))):
         fits = len(section) <= LONGEST_NAME and section.isprintable()
         if fits:
@@ -50,17 +51,17 @@ def label(batch: Batch, thread: Tracked, settings: Settings, event: Event) -> in
     return SAME_HISTORY if new and thread.has_begun else NO_NEWS
 
 
-def _shown(fields: Mapping[str, object]) -> dict[str, str]:
-    shown, title, link = {}, " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
+def _title_and_link(fields: Mapping[str, object]) -> dict[str, str]:
+    given, title, link = {}, " ".join(_text(fields.get(TITLE)).split()), _text(fields.get(LINK))
     if fields.get(TITLE) is False:
-        shown[TITLE] = _REMOVED
+        given[TITLE] = _REMOVED
     elif title:
-        shown[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
+        given[TITLE] = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
     if _LINK.fullmatch(link) and link.isprintable():
-        shown[LINK] = link
+        given[LINK] = link
     elif link.startswith("/"):
         _warn_of_relative_links()
-    return shown
+    return given
 
 
 def erase(thread: Tracked) -> None:
@@ -71,6 +72,17 @@ def erase(thread: Tracked) -> None:
 
 def section_of(thread: Tracked, field: str) -> str | None:
     return orjson.loads(thread.labels).get(_SECTION + field) if thread.labels else None
+
+
+def section_value(thread: Tracked, field: str | None) -> float:
+    """As the value of a feature."""
+    return feature_value(field, section_of(thread, field)) if field else math.nan
+
+
+def shown(thread: Tracked, field: str | None) -> dict[str, str]:
+    """Its title, link and section, as far as they are kept."""
+    section = field and section_of(thread, field)
+    return thread.shown() | ({"section": section} if section else {})
 
 
 def group(batch: Batch, field: str) -> None:

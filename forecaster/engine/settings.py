@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from forecaster.alerts.rulefile import Rule
+from forecaster.alerts.rulefile import Rule, check_sections
 from forecaster.common.durations import format_duration
 from forecaster.common.errors import InputError
 from forecaster.events.event import LINK, TITLE
 from forecaster.model.base import Model, check_known
+from forecaster.model.forecast import check_horizons
 from forecaster.model.messages import Layout
 
 
@@ -37,9 +38,15 @@ class Settings:
         if self.conflate and self.every_tick:
             raise InputError("the option --conflate drops forecasts that --every-tick asks for; give one of them")
 
-    def check_features(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
+        check_horizons(model, self.horizons_under(model))
         if not self.learns:
             check_known(model, self.features, self.signals, "add --learn, or fit it with --{kind}s")
+            check_sections(self.rules, model)
+
+    def horizons_under(self, model: Model) -> list[float]:
+        """With those of the rules."""
+        return list(dict.fromkeys([*self.horizons, *(rule.window(model) for rule in self.rules)]))
 
     @cached_property
     def layout(self) -> Layout:

@@ -14,7 +14,8 @@ from forecaster.events.event import LINK, THREAD_COUNT, TITLE, Event
 from forecaster.model.base import Model
 from forecaster.model.messages import Heading
 from forecaster.threads import ages
-from forecaster.threads.kinds import kind_of
+from forecaster.threads.crowd import kind_of_repeat
+from forecaster.threads.kinds import REPEAT, UNKNOWN, kind_of
 from forecaster.threads.late_start import CROWD, FEW, SILENCE, from_age, late_start
 from forecaster.threads.readings.series import EMPTY
 from forecaster.threads.readings.summary import summary
@@ -55,16 +56,21 @@ class Tracked(Thread):
 
     def count(self, event: Event, model: Model) -> int:
         """As `add`, and the running values follow."""
+        repeats = self.repeats
         change = self.add(event)
+        is_repeat = self.repeats > repeats
+        if is_repeat and change != OTHER_HISTORY and kind_of_repeat(self.accounts) < REPEAT + model.usual_repeats:
+            change = LATE_ROW if event.ts < self.last_comment else NEWEST_ROW
         if change == OTHER_HISTORY or (change == LATE_ROW and self._is_worth_rebuilding()):
             self.rebuild(model)
         elif change in (NEWEST_ROW, LATE_ROW):
             age = event.ts - self.start
-            if (age >= SILENCE and self.evidence <= FEW + CROWD <= self.observed + FEW) or age < self.late_by:
+            if (age >= SILENCE and self._may_start_late(model)) or age < self.late_by:
                 self.rebuild(model)
             else:
                 self.late += change == LATE_ROW
-                model.absorb(self.running, self.start + self.late_by, max(age - self.late_by, 0.0), kind_of(event), 1.0)
+                kind = UNKNOWN if is_repeat else kind_of(event)
+                model.absorb(self.running, self.start + self.late_by, max(age - self.late_by, 0.0), kind, 1.0)
         return change
 
     def rebuild(self, model: Model) -> None:
@@ -76,7 +82,7 @@ class Tracked(Thread):
             for time, kind, _ in sorted(ages.groups_of(self.record), key=itemgetter(0)):
                 model.absorb(self.running, self.start, max(time - self.start, 0.0), kind, 1.0)
         else:
-            history = self.history(spread=True)
+            history = self.history(spread=True, grades=model.usual_repeats)
             self.late_by = late_start(history)[0] if model.heeds_late_starts else 0.0
             self.running = model.fold(self.start + self.late_by, from_age(history, self.late_by), _ALL)[0]
 
@@ -99,6 +105,9 @@ class Tracked(Thread):
         """Its title and link, if they are kept."""
         labels = orjson.loads(self.labels) if self.labels else {}
         return {name: labels[name] for name in (TITLE, LINK) if name in labels}
+
+    def _may_start_late(self, model: Model) -> bool:
+        return self.evidence <= FEW + CROWD <= self.observed + FEW and self.heeded(model.usual_repeats) <= FEW + CROWD
 
     def _is_worth_rebuilding(self) -> bool:
         """The running values know more than a merged record does, so a few late comments just join them."""

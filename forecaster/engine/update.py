@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from forecaster.alerts.watch import Watch
 from forecaster.engine import labels
+from forecaster.engine.alerts import outcomes
 from forecaster.engine.batch import Batch, Output
 from forecaster.engine.chunk import Chunk, scores_of
 from forecaster.engine.frozen import Frozen
@@ -52,6 +53,8 @@ class Update:
         if field := self._settings.sections:
             for batch in self._batches:
                 labels.group(batch, field)
+        for batch in self._batches:
+            outcomes.judge(batch)
 
     def _count_events(self, batch: Batch, words: bool) -> None:
         """Votes are many, so a run of them gets one forecast, at the batch's end."""
@@ -60,7 +63,7 @@ class Update:
             thread_id, role = event.thread_id, event.role
             thread = batch.threads[thread_id]
             if settings.rules and thread_id not in batch.watches:
-                batch.watches[thread_id] = Watch(thread, thread.marks)
+                batch.watches[thread_id] = Watch(thread, thread.marks, self._model.usual_repeats)
             if settings.every_tick and thread.sequence >= 0:
                 for as_of in self._policy.ticks_before(batch, thread_id, event.ts):
                     self._queue_forecast(batch, thread_id, as_of, "tick")

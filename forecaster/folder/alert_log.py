@@ -1,18 +1,22 @@
-"""The alerts in the order raised, and how far each receiver has got among them."""
+"""The alerts in the order raised, their outcomes, and how far each receiver has got among them."""
 
 from collections.abc import Iterable, Sequence
 
 import orjson
 
-from forecaster.common.durations import DAY
-from forecaster.engine.batch import Output
+from forecaster.alerts.outcome import OPEN
+from forecaster.engine.alerts.open_alerts import OpenAlert, OpenAlerts
+from forecaster.engine.asking.reader import ALERTS_KEPT_FOR
+from forecaster.engine.batch import Batch
 from forecaster.events.event import LINK, TITLE
 from forecaster.folder.database import Database
 
-KEPT_FOR = 30 * DAY  # by the wall clock, and longer while a receiver has not had it
 SCHEMA = [
-    "CREATE TABLE alerts (number INTEGER PRIMARY KEY AUTOINCREMENT, thread_id TEXT, raised_at REAL, alert BLOB)",
+    # `settled_at` is by the wall clock, and null while the alert is open.
+    "CREATE TABLE alerts (number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT, thread_id TEXT, as_of REAL, alert BLOB,"
+    " outcome TEXT, settled_at REAL)",
     "CREATE INDEX alerts_by_thread ON alerts (thread_id)",
+    "CREATE INDEX alerts_by_time ON alerts (as_of, id)",
     "CREATE TABLE receivers (name TEXT PRIMARY KEY, next INTEGER NOT NULL)",
 ]
 
@@ -21,19 +25,32 @@ class AlertLog:
     def __init__(self, database: Database) -> None:
         self._run = database.run
 
-    def add(self, alerts: Iterable[Output], wall: float) -> None:
-        for thread_id, alert in alerts:
-            self._run("INSERT INTO alerts (thread_id, raised_at, alert) VALUES (?, ?, ?)", [thread_id, wall, alert])
+    def write(self, batch: Batch, wall: float) -> None:
+        for alert, (_, message) in zip(batch.opened, batch.alerts, strict=True):
+            values = alert.alert_id, alert.thread_id, alert.as_of, message.json, OPEN
+            self._run("INSERT INTO alerts (id, thread_id, as_of, alert, outcome) VALUES (?, ?, ?, ?, ?)", values)
+        for alert, outcome in batch.settled:
+            which = "thread_id = ? AND id = ? AND settled_at IS NULL"
+            self._run(
+                f"UPDATE alerts SET outcome = ?, settled_at = ? WHERE {which}",
+                [outcome, wall, alert.thread_id, alert.alert_id],
+            )
+        self._erase_titles(batch.deleted)
 
-    def erase_titles(self, thread_ids: Iterable[str]) -> None:
+    def open_alerts(self) -> OpenAlerts:
+        rows = self._run("SELECT alert FROM alerts WHERE settled_at IS NULL")
+        return OpenAlerts(OpenAlert.unpack(alert) for (alert,) in rows)
+
+    def _erase_titles(self, thread_ids: Iterable[str]) -> None:
         """And links. An alert that has not been read for delivery yet is delivered without them."""
         for thread_id in thread_ids:
             for number, alert in self._run("SELECT number, alert FROM alerts WHERE thread_id = ?", [thread_id]):
                 kept = {name: value for name, value in orjson.loads(alert).items() if name not in (TITLE, LINK)}
                 self._run("UPDATE alerts SET alert = ? WHERE number = ?", [orjson.dumps(kept), number])
 
-    def latest(self, count: int) -> list[bytes]:
-        return [alert for (alert,) in self._run("SELECT alert FROM alerts ORDER BY number DESC LIMIT ?", [count])]
+    def latest(self, count: int, until: float) -> list[tuple[bytes, str]]:
+        query = "SELECT alert, outcome FROM alerts WHERE as_of <= ? ORDER BY as_of DESC, id DESC LIMIT ?"
+        return self._run(query, [until, count])
 
     def starting_at(self, number: int, count: int) -> list[tuple[int, bytes]]:
         """With their numbers."""
@@ -52,4 +69,4 @@ class AlertLog:
 
     def forget_old(self, wall: float, receivers: Sequence[str]) -> None:
         first_undelivered = min(map(self.next_for, receivers), default=2**62)
-        self._run("DELETE FROM alerts WHERE raised_at < ? AND number < ?", [wall - KEPT_FOR, first_undelivered])
+        self._run("DELETE FROM alerts WHERE settled_at < ? AND number < ?", [wall - ALERTS_KEPT_FOR, first_undelivered])

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from forecaster.common.durations import DAY
+from forecaster.engine.asking.reader import COVERAGE_DAYS, Tally
 from forecaster.engine.batch import Partition
 from forecaster.engine.checks import horizon_of_check
 from forecaster.engine.memory.host import MemoryHost, Position
@@ -15,6 +17,7 @@ from forecaster.engine.ticks.plan import Plan
 from forecaster.engine.time.clock import Clock
 from forecaster.events import Event
 from forecaster.events.parents import KEEP_IDS, Parents, RecentParents
+from forecaster.folder.alert_log import AlertLog
 from forecaster.folder.database import Database
 from forecaster.folder.tables import BYTES, JSON, TEXT, Form, SortedTable, Table
 from forecaster.learning.online.sample import Sample
@@ -95,9 +98,20 @@ def load_engine(database: Database, settings: Settings) -> tuple[MemoryStore, Po
         if saved["sections"] != settings.sections:
             Table(database, "sections", TEXT).clear()
     store = store_in(database, settings, partition)
+    partition.open_alerts = AlertLog(database).open_alerts()
     partition.sections = {section for _, section in store.sections.items()}
     partition.waiting_checks = Counter(map(horizon_of_check, store.checks.scores))
     return store, position, named(database).get("drift", {})
+
+
+def coverage_by_day(database: Database, wall: float) -> dict[str, Tally]:
+    days = named(database).get("coverage", {}).items()
+    return {day: Counter(tally) for day, tally in days if int(day) > wall // DAY - COVERAGE_DAYS}
+
+
+def add_coverage(database: Database, tally: Tally, wall: float) -> None:
+    days, today = coverage_by_day(database, wall), str(int(wall // DAY))
+    named(database)["coverage"] = days | {today: days.get(today, Counter()) + tally}
 
 
 class Models:

@@ -127,6 +127,9 @@ class SortedTable:
         query = f"SELECT name, value FROM {self._table} WHERE value <= ? ORDER BY value, name LIMIT ?"
         return self._run(query, [up_to, -1 if most == math.inf else int(most)])
 
+    def last(self, count: int) -> list[str]:
+        return [name for (name,) in self._run(f"SELECT name FROM {self._table} ORDER BY value DESC LIMIT ?", [count])]
+
     def take(self, up_to: float = math.inf, most: float = math.inf) -> list[tuple[str, float]]:
         taken = self.first(up_to, most)
         for name, _ in taken:

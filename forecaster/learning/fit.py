@@ -20,6 +20,7 @@ from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.rounds import comes_in_rounds, with_rounds_at_once
 from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History, learn_effects
+from forecaster.learning.repeats import usual_repeats
 from forecaster.learning.signals import learn_signals
 from forecaster.model.base import IN_ROUNDS, Provenance
 from forecaster.model.fitted.calibration import Network
@@ -112,6 +113,8 @@ def fit_threads(
     """Trained on the `chosen` threads. All of them count in the running averages."""
     rng = np.random.default_rng(0)
     progress("learning the classes of thread")
+    repeats = usual_repeats(corpus.select(chosen))
+    corpus = corpus.heeding(repeats)
     history = learn_effects(corpus.without_repeats(), chosen, following)
     if not corpus.is_polled and comes_in_rounds(corpus):
         corpus, about = with_rounds_at_once(corpus), f"{about} {IN_ROUNDS}"
@@ -131,7 +134,7 @@ def fit_threads(
     effects = (
         replace(history.effects, sizes=_sizes_reached(corpus.select(chosen))) if corpus.is_polled else history.effects
     )
-    return SiteModel(classes, networks, effects, provenance, signals), history
+    return SiteModel(classes, networks, effects, provenance, signals, repeats), history
 
 
 def _sizes_reached(corpus: Corpus) -> Floats:

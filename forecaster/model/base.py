@@ -65,6 +65,7 @@ class Model(Protocol):
     signals: tuple[str, ...]  # the running totals that it knows
     width: int  # of the running values, which start as zeros
     heeds_late_starts: bool  # see `threads/late_start.py`
+    usual_repeats: int  # the grades of them that it heeds; see `threads/crowd.py`
     needs_ages: bool  # the running values do not sum up the history
 
     def absorb(self, running: Floats, start: float, age: float, kind: int, count: float) -> None:

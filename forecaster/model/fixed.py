@@ -29,7 +29,7 @@ class FixedModel:
 
     features: tuple[str, ...] = ()
     signals: tuple[str, ...] = ()
-    heeds_late_starts = False
+    heeds_late_starts, usual_repeats = False, 0
     provenance = Provenance("Its parameters are fixed.")
 
     def __init__(self, spec: Mapping[str, Any]) -> None:

@@ -52,9 +52,9 @@ def _folded(model: Model, corpus: Corpus, thread: int, marks: Floats, has_stand_
     """The running values at each mark, and the age from which they count."""
     start = corpus.start[thread]
     if not has_stand_ins and corpus.ids[thread] not in corpus.unseen:
-        return _fold(model, start, without_repeats(corpus.thread(thread)), marks)
+        return _fold(model, start, without_repeats(corpus.thread(thread), model.usual_repeats), marks)
     # A count changes what is thought of earlier ages, so one pass cannot serve all the marks.
-    each = [_fold(model, start, corpus.history(thread, mark), np.array([mark])) for mark in marks]
+    each = [_fold(model, start, corpus.history(thread, mark, model.usual_repeats), np.array([mark])) for mark in marks]
     return np.concatenate([running for running, _ in each]), np.concatenate([late_by for _, late_by in each])
 
 

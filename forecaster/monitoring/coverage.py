@@ -42,7 +42,7 @@ def _score_kind(horizon: str, names: Sequence[str], new: Floats, quantiles: Floa
     for name, low, high in zip(names, lows, highs, strict=True):
         below, above = int((new < low).sum()), int((new > high).sum())
         for outcome, count in (("below", below), ("above", above), ("inside", len(new) - below - above)):
-            metrics.coverage.labels(horizon, name, outcome).inc(count)
+            metrics.note_checks(horizon, name, outcome, count)
     levels = np.array(names, float)
     probabilities = np.concatenate([[0.5], (1 - levels) / 2, (1 + levels) / 2])
     metrics.scored.labels(horizon).inc(len(new))

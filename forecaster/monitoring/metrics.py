@@ -1,9 +1,12 @@
 """A worker's metrics beyond those of any loop, with what each means."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from itertools import product
 
+from forecaster.alerts.outcome import CAME_TRUE, MISSED
 from forecaster.common.durations import format_duration
+from forecaster.engine.asking.reader import Tally
 from forecaster.model.base import Model
 from forecaster.model.messages import Layout
 from forecaster.monitoring.learner_metrics import LearnerMetrics
@@ -21,6 +24,7 @@ class Metrics(LoopMetrics):
         self.skipped_ticks = counter("ticks_skipped", "Ticks that --min-change has saved")
         self.alerts = counter("alerts", "Alerts published", "rule")
         self.dropped_alerts = counter("alerts_dropped", "Alerts that were older than --max-alert-age", "rule")
+        self.alert_outcomes = counter("alert_outcomes", "Alerts that came true or missed", "rule", "outcome")
         self.misdated = counter("misdated_events", "Events whose time was replaced, or is an outlier")
         self.feature_values = counter("feature_values", "Posts, by what each feature held", "feature", "outcome")
         self.unranked = counter("unranked_posts", "Posts whose section has no ranking of its own")
@@ -41,10 +45,13 @@ class Metrics(LoopMetrics):
         self.scored = counter("scored_forecasts", "Sampled forecasts whose horizon has passed", "horizon")
         self.pinball = counter("pinball_loss", "Their summed pinball score on log(1 + new comments)", "horizon")
         self.coverage = counter("interval_outcomes", "Where their outcomes fell", "horizon", "interval", "outcome")
+        self._tally: Tally = Counter()
 
         start_at_zero(self.forecasts, ("event", "tick"))
         start_at_zero(self.alerts, rules)
         start_at_zero(self.dropped_alerts, rules)
+        for rule, outcome in product(rules, (CAME_TRUE, MISSED)):
+            self.alert_outcomes.labels(rule, outcome)
         for horizon in map(format_duration, layout.horizons):
             self.scored.labels(horizon)
             self.pinball.labels(horizon)
@@ -57,13 +64,11 @@ class Metrics(LoopMetrics):
             metric.clear()
         self.freeze([])
 
-    def coverage_so_far(self) -> list[dict[str, Any]]:
-        """Per horizon and interval, the live checks of this worker and how many fell inside."""
-        rows: dict[tuple[str, str], dict[str, Any]] = {}
-        for sample in (one for family in self.coverage.collect() for one in family.samples):
-            if sample.name.endswith("_total"):
-                horizon, level = sample.labels["horizon"], sample.labels["interval"]
-                row = rows.setdefault((horizon, level), {"horizon": horizon, "level": float(level), "checks": 0})
-                row["checks"] += sample.value
-                row[sample.labels["outcome"]] = sample.value
-        return list(rows.values())
+    def note_checks(self, horizon: str, interval: str, outcome: str, count: int) -> None:
+        self.coverage.labels(horizon, interval, outcome).inc(count)
+        self._tally[f"{horizon} {interval} {outcome}"] += count
+
+    def take_tally(self) -> Tally:
+        """The checks since it was last taken, for the store to sum."""
+        tally, self._tally = +self._tally, Counter()
+        return tally

@@ -10,10 +10,10 @@ import numpy as np
 import orjson
 
 from forecaster.engine.asking.ranking import RANKED_IN_SECTION, always_ranked_above
-from forecaster.engine.asking.reader import ALERTS_KEPT
 from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.stored.codec import Codec
 from forecaster.learning.online import sample
+from forecaster.redis import alert_log
 from forecaster.redis.connection import Command
 from forecaster.redis.held import HeldBatch, HeldPartition
 from forecaster.redis.keys import Keys, top
@@ -29,10 +29,10 @@ def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Code
     retired = batch.retired()
     groups = [(None, list({**batch.changed, **batch.scores})), *batch.sections.items()]
     names, arguments = _states(batch, codec)
-    names |= {name: [name] for name in ("meta", "due", "checks", "alerts", "sections")}
+    names |= {name: [name] for name in ("meta", "due", "checks", "sections")} | alert_log.NAMES
     names |= {f"sample_{part}": [f"sample:{part}"] for part in ("times", "priorities", "retired")}
     names["rankings"] = [top(name, section) for section, _ in groups for name in settings.rankings]
-    arguments |= _sample(batch, retired, settings.learns)
+    arguments |= _sample(batch, retired, settings.learns) | alert_log.arguments_of(batch)
     arguments |= {
         "owner": [partition.owner],
         "writes": [partition.writes],
@@ -42,8 +42,6 @@ def commit_command(keys: Keys, batch: HeldBatch, settings: Settings, codec: Code
         "old_checks": batch.checks,
         "new_checks": list(chain(*batch.new_checks)),
         "check_bands": [partition.clock.now + horizon for horizon in _checked_horizons(settings)[:-1]],
-        "alerts": [alert.json for _, alert in batch.alerts],
-        "alerts_kept": [ALERTS_KEPT],
         "deleted_ids": batch.deleted,
     }
     if settings.min_change:

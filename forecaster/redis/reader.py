@@ -1,13 +1,16 @@
 """Reading all of a group's partitions, whoever holds them, to answer questions."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
-from forecaster.engine.asking.reader import Ranked
+from forecaster.common.durations import DAY
+from forecaster.engine.asking.reader import COVERAGE_DAYS, Ranked, Tally
 from forecaster.engine.stored.codec import has_begun
 from forecaster.engine.time.pulse import Pulse
+from forecaster.redis import alert_log
 from forecaster.redis.connection import MOVING
 from forecaster.redis.keys import top
 from forecaster.redis.store import PULSE_FIELDS, Store, pulse_of, scored
@@ -35,8 +38,31 @@ class RedisReader:
     def sections(self) -> list[str]:
         return sorted(set(map(bytes.decode, chain(*self._ask_each("HKEYS", "sections")))))
 
-    def alerts(self) -> list[bytes]:
-        return list(chain(*self._ask_each("LRANGE", "alerts", 0, -1)))
+    def ranked_by_section(self, ranking: str, count: int) -> dict[str, list[Ranked]]:
+        keys, names = self._store.keys, self._ask_each("HKEYS", "sections")
+        places = [(number, name.decode()) for number, own in enumerate(names) for name in own]
+        asked = [
+            ("ZREVRANGE", keys.of(number, top(ranking, name)), 0, count - 1, "WITHSCORES") for number, name in places
+        ]
+        found: dict[str, list[Ranked]] = {}
+        for (number, name), reply in zip(places, self._store.connection.run(asked), strict=True):
+            found.setdefault(name, []).extend(Ranked(number, *entry) for entry in scored(reply))
+        return found
+
+    def alerts(self, count: int, until: float) -> list[tuple[bytes, str]]:
+        return alert_log.latest(self._store.connection, self._store.keys, self._partitions, count, until)
+
+    def coverage(self, wall: float) -> Tally:
+        keys = [self._store.keys.of("learner", f"coverage:{int(wall // DAY) - back}") for back in range(COVERAGE_DAYS)]
+        replies = self._store.connection.run([("ZRANGE", key, 0, -1, "WITHSCORES") for key in keys])
+        return sum((Counter({name: int(count) for name, count in scored(reply)}) for reply in replies), Counter())
+
+    def latest(self, count: int) -> list[tuple[int, str]]:
+        """Retired threads are listed nowhere but in the learner's sample."""
+        each = 1 + count // self._partitions
+        replies = [self._ask_each("ZREVRANGE", name, 0, each - 1) for name in ("due", "sample:times")]
+        places = ((number, name.decode()) for reply in replies for number, own in enumerate(reply) for name in own)
+        return list(dict.fromkeys(places))[:count]
 
     def find(self, ids: Sequence[str]) -> dict[str, tuple[int, bytes]]:
         """The partition and the state of each thread that exists. Producers choose the partition, so all are asked."""

@@ -15,6 +15,7 @@ from forecaster.engine.stored.codec import Codec, has_begun
 from forecaster.engine.time.clock import Clock
 from forecaster.engine.time.pace import Pace
 from forecaster.engine.time.pulse import Pulse
+from forecaster.redis.alert_log import open_alerts
 from forecaster.redis.commit import commit_command, note_reply
 from forecaster.redis.connection import MOVING, Command, Connection
 from forecaster.redis.held import HeldBatch, HeldPartition
@@ -62,6 +63,8 @@ class Store:
             unlink += [("UNLINK", self.keys.of(number, name)) for name in unused]
             partitions.append(partition)
         self.connection.run(unlink)
+        for partition, alerts in zip(partitions, open_alerts(self.connection, self.keys, numbers), strict=True):
+            partition.open_alerts = alerts
         return partitions
 
     def confirm(self, partitions: Sequence[HeldPartition]) -> None:

@@ -49,6 +49,8 @@ class BatchReporter:
             metrics.alerts.labels(rule).inc()
         for rule in batch.dropped_alerts:
             metrics.dropped_alerts.labels(rule).inc()
+        for alert, outcome in batch.settled:
+            metrics.alert_outcomes.labels(alert.rule, outcome).inc()
         coverage.score(batch.checks, batch.threads, metrics)
         if batch.misdated:
             metrics.misdated.inc(len(batch.misdated))

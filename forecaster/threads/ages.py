@@ -6,6 +6,7 @@ kind merge at their mean time, closest first, so the beginning and the recent pa
 
 import struct
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from forecaster.common.compiled import Floats, compiled
 from forecaster.threads.kinds import REPEAT
 
 CAPACITY, AFTER_MERGING = 240, 200
-_GROUP = struct.Struct("<dI")  # time, then count * 4 + kind
+_GROUP = struct.Struct("<dI")  # time, then a tally: count * 4 + kind, with a repeat's grade in the top three bits
+_GRADE = 1 << 29
 _GROUPS = np.dtype([("time", "<f8"), ("tally", "<u4")])
 _MOST_PARTS = 8
 # So few comments, so far ahead in seconds and in the gaps between those before them, may be misdated.
@@ -21,33 +23,32 @@ FEW_AHEAD, FAR_SECONDS, FAR_GAPS = 3, 300.0, 15.0
 
 
 def with_comment(record: bytes, time: float, kind: int) -> bytes:
-    record += _GROUP.pack(time, 4 + kind)
+    record += _GROUP.pack(time, 4 + kind if kind <= REPEAT else _tally(kind, 1))
     if len(record) <= CAPACITY * _GROUP.size:
         return record
     groups = _unpack(record)
     groups = groups[np.lexsort((groups[:, 0], groups[:, 1]))]
     groups = groups[_merge(groups, groups[:, 0].min(), groups[:, 0].max())]
     merged = np.empty(len(groups), _GROUPS)
-    merged["time"], merged["tally"] = groups[:, 0], 4 * groups[:, 2] + groups[:, 1]
+    merged["time"], merged["tally"] = groups[:, 0], _tally(groups[:, 1], groups[:, 2])
     return merged.tobytes()
 
 
 def groups_of(record: bytes) -> list[tuple[float, int, int]]:
     """Each group's time, kind and count, as they stand in the record."""
-    return [(time, tally % 4, tally // 4) for time, tally in _GROUP.iter_unpack(record)]
+    return [(time, tally % 4 + tally // _GRADE, tally % _GRADE // 4) for time, tally in _GROUP.iter_unpack(record)]
 
 
 def record_of(groups: Iterable[tuple[float, int, int]]) -> bytes:
-    return b"".join([_GROUP.pack(time, 4 * count + kind) for time, kind, count in groups])
+    return b"".join([_GROUP.pack(time, _tally(kind, count)) for time, kind, count in groups])
 
 
 def group_count(record: bytes) -> int:
     return len(record) // _GROUP.size
 
 
-def count_between(record: bytes, after: float, until: float, repeats: bool = True) -> int:
-    tallies = (tally for time, tally in _GROUP.iter_unpack(record) if after < time <= until)
-    return sum(tally // 4 for tally in tallies if repeats or tally % 4 != REPEAT)
+def count_between(record: bytes, after: float, until: float) -> int:
+    return sum(tally % _GRADE // 4 for time, tally in _GROUP.iter_unpack(record) if after < time <= until)
 
 
 def earliest(record: bytes) -> float:
@@ -67,7 +68,7 @@ def far_behind(record: bytes, time: float) -> tuple[bool, float]:
     groups = np.frombuffer(record, _GROUPS)
     later = groups["time"] > time
     latest = float(groups["time"].max())
-    if not 0 < (groups["tally"][later] // 4).sum() <= FEW_AHEAD:
+    if not 0 < (groups["tally"][later] % _GRADE // 4).sum() <= FEW_AHEAD:
         return False, latest
     before = np.sort(groups["time"][~later])[-10:]
     gap = (time - before[0]) / (len(before) - 1) if len(before) > 1 else 0.0
@@ -94,7 +95,14 @@ def spread(comments: Floats) -> Floats:
 
 def _unpack(record: bytes) -> Floats:
     groups = np.frombuffer(record, _GROUPS)
-    return np.column_stack([groups["time"], groups["tally"] % 4, groups["tally"] // 4])
+    tallies = groups["tally"]
+    return np.column_stack([groups["time"], tallies % 4 + tallies // _GRADE, tallies % _GRADE // 4])
+
+
+def _tally(kind: Any, count: Any) -> Any:
+    """Of numbers, or of arrays."""
+    grade = (kind > REPEAT) * (kind - REPEAT)
+    return _GRADE * grade + 4 * count + kind - grade
 
 
 @compiled

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from forecaster.common.compiled import Floats, Ints
 from forecaster.events.event import THREAD_COUNT, TITLE
 from forecaster.events.features import TEXT_FROM, is_identifier
-from forecaster.threads.crowd import without_repeats
+from forecaster.threads.crowd import heeding, without_repeats
 from forecaster.threads.kinds import REPEAT
 from forecaster.threads.readings import stand_ins
 from forecaster.threads.readings.outcomes import counts_at
@@ -103,10 +103,6 @@ class Corpus:
         first = self.first[threads]
         return self.totals[rows_after(self.rows, first, self.stop[threads], ages)] - self.totals[first]
 
-    def evidence(self, threads: Ints, ages: Floats) -> Ints:
-        """As `counts`, without repeats."""
-        return self.without_repeats().counts(threads, ages)
-
     def polled(self, threads: Ints, ages: Floats) -> NDArray[np.bool_]:
         """Per row, whether the thread was known only through snapshots at that age, or was yet to be seen in one."""
         if self.is_polled or not self.snapshots:
@@ -129,11 +125,12 @@ class Corpus:
             counts = np.where(self.polled(threads, ages), shown, counts)
         return counts
 
-    def history(self, thread: int, age: float) -> Floats:
-        """The rows that a model sees at an age: without repeats, and with stand-ins for the unseen comments."""
+    def history(self, thread: int, age: float, grades: int = 0) -> Floats:
+        """The rows that a model sees at an age: with only so many grades of repeats, and stand-ins for the unseen."""
         comments = self.thread(thread)
         comments = comments[: 0 if self.is_polled else comments[:, 0].searchsorted(age, "right")]
-        rows, unseen, posted = without_repeats(comments), self._unseen_at(thread, age), bool(self.posted[thread])
+        rows, unseen = without_repeats(comments, grades), self._unseen_at(thread, age)
+        posted = bool(self.posted[thread])
         lacks_comments = unseen.comments or not len(comments)
         if self.snapshots and lacks_comments and len(counts := self.snapshots.series(thread, age)):
             return merged(rows, stand_ins.beside_comments(counts, self.start[thread], posted, comments, unseen))
@@ -149,9 +146,16 @@ class Corpus:
                 found[:, names.index(name)] = summaries(self.readings[name].select(threads).cut(ages), start, comments)
         return found
 
-    def without_repeats(self) -> "Corpus":
-        """The same threads, without the comments that `crowd` takes for one account repeating itself."""
-        return self._without_repeats
+    def heeding(self, grades: int) -> "Corpus":
+        """The same threads, in which the repeats of so many grades have become plain comments; see `crowd`."""
+        return replace(self, rows=heeding(self.rows, grades)) if grades else self
+
+    def without_repeats(self, grades: int = 0) -> "Corpus":
+        """The same threads, without the other repeats."""
+        kept = self.rows[:, 1] < REPEAT + grades
+        rows, kept_before = heeding(self.rows[kept], grades), np.concatenate([[0], np.cumsum(kept)])
+        first, stop = kept_before[self.first], kept_before[self.stop]
+        return replace(self, rows=rows, first=first, stop=stop, totals=_totals(rows))
 
     def with_known_ages(self) -> "Corpus":
         """The threads that lack no comment, as far as they are watched. The others would teach wrong sizes."""
@@ -238,13 +242,6 @@ class Corpus:
         """All that was known at a time."""
         known = self.select(self.start + self.appeared <= time)
         return replace(known.cut(time - known.start), end=time)
-
-    @cached_property
-    def _without_repeats(self) -> "Corpus":
-        kept = self.rows[:, 1] != REPEAT
-        rows, kept_before = self.rows[kept], np.concatenate([[0], np.cumsum(kept)])
-        first, stop = kept_before[self.first], kept_before[self.stop]
-        return replace(self, rows=rows, first=first, stop=stop, totals=_totals(rows))
 
     def _unseen_at(self, thread: int, age: float) -> Unseen:
         return _at_age(self.unseen.get(self.ids[thread], ()), age, NONE)

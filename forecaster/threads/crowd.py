@@ -3,15 +3,20 @@
 An account's first comment in a thread always is, and earns the thread some credit. So does a comment after a long
 pause. Each further comment of an account spends credit, and without any it is a `REPEAT`: it counts in `observed`, but
 the model does not see it. A poster who answers everyone never runs out. A few accounts on their own soon do.
+
+On some sites, as in code review, long exchanges among a few are the rule. So a repeat has a *grade*, by how many
+comments in a row its account has written, and a model heeds as many grades as are usual on its site. The last grade is
+never heeded, so one account on its own cannot keep a thread rising anywhere.
 """
 
 import logging
 import zlib
+from bisect import bisect_left
 from collections import Counter
 
 from forecaster.common.compiled import Floats
 from forecaster.events.rejection import shorten
-from forecaster.threads.kinds import REPEAT
+from forecaster.threads.kinds import REPEAT, UNKNOWN
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +24,8 @@ EARNED, MOST_CREDIT = 2, 8
 PAUSE_SECONDS, PAUSE_SHARE = 600.0, 0.2  # a long pause lasts both this long and this share of the thread's age
 QUICK_SECONDS, QUICK_AMONG = 120.0, 3  # one of the last few accounts that writes again so soon spends double
 ACCOUNTS, HASH_BYTES = 32, 3  # the latest are remembered; more than these in turn are a crowd
+LONGEST_RUNS = 1, 2, 4, 8, 14  # in each grade but the last
+_RUNS = 16  # the first byte of `accounts` is the run times this, plus the credit
 SUSPECT, SUSPECT_SHARE = 10, 0.2  # a name may be shared if it has this many repeats, and this share of them all
 MOST_NAMES, MOST_TOLD = 1000, 5  # names that are counted, and warnings
 
@@ -26,7 +33,8 @@ MOST_NAMES, MOST_TOLD = 1000, 5  # names that are counted, and warnings
 def with_comment(accounts: bytes, author: str | None, silence: float, age: float) -> tuple[bytes, bool]:
     """The thread's accounts after a comment that ends this `silence`, and whether the comment is a repeat.
 
-    `accounts` is empty until an author is known. Then it is the credit, and each account's hash, the latest first.
+    `accounts` is empty until an author is known. Then it is a byte for the credit and the latest account's run of
+    comments, and each account's hash, the latest first.
 
     >>> accounts, repeats = b"", []
     >>> for number, author in enumerate("aaaaba"):
@@ -37,7 +45,7 @@ def with_comment(accounts: bytes, author: str | None, silence: float, age: float
     """
     if author is None and not accounts:
         return accounts, False
-    credit, known = accounts[0] if accounts else 0, accounts[1:]
+    (run, credit), known = divmod(accounts[0] if accounts else 0, _RUNS), accounts[1:]
     digest = b"" if author is None else zlib.crc32(author.encode()).to_bytes(4)[:HASH_BYTES]
     place = known.find(digest) if digest else -1
     if place < 0:
@@ -49,12 +57,27 @@ def with_comment(accounts: bytes, author: str | None, silence: float, age: float
     others = known if place < 0 else known[:place] + known[place + HASH_BYTES :]
     is_repeat = credit + change < 0
     credit = credit if is_repeat else min(credit + change, MOST_CREDIT)
-    return bytes([credit]) + (digest + others)[: ACCOUNTS * HASH_BYTES], is_repeat
+    run = min(run + 1, _RUNS - 1) if place == 0 and change < 0 else 1
+    return bytes([_RUNS * run + credit]) + (digest + others)[: ACCOUNTS * HASH_BYTES], is_repeat
 
 
-def without_repeats(comments: Floats) -> Floats:
-    """Of rows of age, kind and count."""
-    return comments.compress(comments[:, 1] != REPEAT, axis=0)
+def kind_of_repeat(accounts: bytes) -> int:
+    """Of the comment that has left the accounts so."""
+    return REPEAT + bisect_left(LONGEST_RUNS, accounts[0] // _RUNS)
+
+
+def heeding(comments: Floats, grades: int) -> Floats:
+    """Rows of age, kind and count, in which the repeats of so many grades have become plain comments."""
+    if not grades:
+        return comments
+    comments = comments.copy()
+    comments[(comments[:, 1] >= REPEAT) & (comments[:, 1] < REPEAT + grades), 1] = UNKNOWN
+    return comments
+
+
+def without_repeats(comments: Floats, grades: int = 0) -> Floats:
+    """Those of so many grades stay, as plain comments."""
+    return heeding(comments.compress(comments[:, 1] < REPEAT + grades, axis=0), grades)
 
 
 class SharedNames:

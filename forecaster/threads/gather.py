@@ -14,7 +14,6 @@ from forecaster.events import Event
 from forecaster.threads.corpus import Corpus
 from forecaster.threads.crowd import SharedNames
 from forecaster.threads.event_table import COMMENT_KINDS, POST_ROW, EventTable
-from forecaster.threads.kinds import REPEAT
 from forecaster.threads.polled import as_observed
 from forecaster.threads.readings.table import Readings
 from forecaster.threads.replayed import Replayed, replay
@@ -41,7 +40,7 @@ def gather(
     ids = [table.ids[number] for number in threads.tolist()]
     replayed = replay(table, first, stop)
     corpus, names = _corpus(table, ids, first, stop, replayed, as_of), SharedNames()
-    for author in table.authors_by_time(np.array(replayed.repeats, int)):
+    for author in table.authors_by_time(np.fromiter(replayed.repeats, int)):
         names.note(author)
     if not replayed.revisions:
         return corpus
@@ -65,7 +64,8 @@ def _corpus(
     rows = np.arange(len(owners)) + np.repeat(stop[order] - np.cumsum(lengths), lengths)
     is_comment = table.kinds[rows] < COMMENT_KINDS
     rows, owners = rows[is_comment], owners[is_comment]
-    kinds = np.where(np.isin(rows, replayed.repeats), REPEAT, table.kinds[rows])
+    kinds = table.kinds.copy()
+    kinds[list(replayed.repeats)] = list(replayed.repeats.values())
     ages = np.maximum(table.times[rows] - start[owners], 0)
     values, titles = table.features_of(replayed.post_rows[order])
     readings = {}
@@ -74,7 +74,7 @@ def _corpus(
         readings[name] = Readings.of([by_thread.get(thread, none) for thread in order.tolist()], start[order])
     return Corpus.of(
         np.bincount(owners, minlength=len(ids))[order],
-        np.column_stack([ages, kinds, np.ones(len(rows))]),
+        np.column_stack([ages, kinds[rows], np.ones(len(rows))]),
         ids=np.fromiter(ids, object, len(ids))[order],
         start=start[order],
         posted=replayed.posted[order],

@@ -12,6 +12,7 @@ import numpy as np
 from forecaster.common.compiled import Floats, Ints
 from forecaster.events import Event
 from forecaster.events.event import SNAPSHOT
+from forecaster.threads.crowd import kind_of_repeat
 from forecaster.threads.event_table import EventTable
 from forecaster.threads.thread import FIRST_COMMENT, Thread
 from forecaster.threads.unseen import NONE, Unseen
@@ -26,7 +27,7 @@ class Replayed:
     appeared: Floats  # when a stream would first have shown it
     post_rows: Ints  # those that gave the features; -1 for none
     last_event: float = -math.inf  # of all but the posts, whose time may be wrong
-    repeats: list[int] = field(default_factory=list)  # rows
+    repeats: dict[int, int] = field(default_factory=dict)  # their kinds, by row
     deletions: dict[int, float] = field(default_factory=dict)
     # From each age at which they change.
     closed: dict[int, list[tuple[float, bool]]] = field(default_factory=dict)
@@ -85,7 +86,7 @@ def _replay_thread(replayed: Replayed, number: int, events: Iterator[tuple[int, 
             if event.event_id == event.thread_id or (may_begin and thread.has_begun):
                 replayed.post_rows[number] = row
         if thread.repeats > repeats:
-            replayed.repeats.append(row)
+            replayed.repeats[row] = kind_of_repeat(thread.accounts)
             repeats += 1
         if thread.readings:
             _note_readings(thread, readings)

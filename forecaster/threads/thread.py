@@ -105,6 +105,12 @@ class Thread(Visibility):
         """Whether it has too many comments for its record to hold each one's time."""
         return ages.group_count(self.record) != self.seen
 
+    def heeded(self, grades: int) -> int:
+        """Its `evidence`, and its repeats of so many grades."""
+        if not (self.repeats and grades):
+            return self.evidence
+        return sum(count for _, kind, count in ages.groups_of(self.record) if kind < REPEAT + grades)
+
     def add(self, event: Event) -> int:
         """Apply an event, and say what it has changed. The cost does not grow with the thread."""
         role = event.role
@@ -141,9 +147,9 @@ class Thread(Visibility):
         comments = ages.comments_of(self.record, self.start)
         return comments[comments[:, 0] <= self.last_written - self.start] if self.has_outliers else comments
 
-    def history(self, spread: bool = False) -> Floats:
-        """The same rows as a model sees them: without repeats, and with stand-ins for the unseen comments."""
-        comments = crowd.without_repeats(self.comments()) if self.repeats else self.comments()
+    def history(self, spread: bool = False, grades: int = 0) -> Floats:
+        """The same rows as a model sees them: with only so many grades of repeats, and stand-ins for the unseen."""
+        comments = crowd.without_repeats(self.comments(), grades) if self.repeats else self.comments()
         comments = ages.spread(comments) if spread else comments
         posted = self.source != FIRST_COMMENT
         if self.implied and (counts := self.readings.get(THREAD_COUNT)):
@@ -258,7 +264,8 @@ class Thread(Visibility):
             self.closed_at = -math.inf
         silence, age = time - self.last_comment, time - self.start
         self.accounts, is_repeat = crowd.with_comment(self.accounts, comment.author, silence, age)
-        self.record = ages.with_comment(self.record, time, REPEAT if is_repeat else kind_of(comment))
+        kind = crowd.kind_of_repeat(self.accounts) if is_repeat else kind_of(comment)
+        self.record = ages.with_comment(self.record, time, kind)
         self.observed += 1
         self.repeats += is_repeat
         moves_rows = False

@@ -1,15 +1,8 @@
 """The routes of `serve` and `run`, beyond their health and metrics."""
 
-from pathlib import Path
-
+from forecaster.web.page import routes as page
 from forecaster.web.server import JSON, NotFound, Request
 from forecaster.web.views import Views
-
-PAGE = {
-    "/": ("index.html", "text/html; charset=utf-8"),
-    "/page.css": ("page.css", "text/css; charset=utf-8"),
-    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
-}
 
 
 def route(views: Views, request: Request) -> tuple[str, bytes]:
@@ -19,9 +12,6 @@ def route(views: Views, request: Request) -> tuple[str, bytes]:
         if path != "/threads":
             raise NotFound("no such route; only /threads takes a POST")
         return JSON, views.threads(body, query)
-    if path in PAGE:
-        name, kind = PAGE[path]
-        return kind, Path(__file__).with_name(name).read_bytes()
     if path.startswith("/threads/"):
         return JSON, views.thread(path.removeprefix("/threads/"), query)
     answers = {
@@ -30,9 +20,5 @@ def route(views: Views, request: Request) -> tuple[str, bytes]:
         "/alerts": views.alerts,
         "/model": views.model,
         "/models": views.models,
-        "/page/overview": views.overview,
-        "/page/chart": views.chart,
     }
-    if path not in answers:
-        raise NotFound("no such route")
-    return JSON, answers[path](query)
+    return (JSON, answers[path](query)) if path in answers else page.route(views, path, query)

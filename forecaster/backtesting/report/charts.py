@@ -64,18 +64,18 @@ def fan(thread: Fan) -> str:
     return plot.svg()
 
 
-def precision_against_recall(points: Sequence[Mapping[str, Any]]) -> str:
-    known = [point for point in points if None not in (point["recall"], point["precision"])]
+def precision_against_warned(points: Sequence[Mapping[str, Any]]) -> str:
+    known = [point for point in points if None not in (point["warned"], point["precision"])]
     plot = _Plot(1, _PERCENT, _PERCENT)
-    plot.shape("polyline", "forecast", [one["recall"] for one in known], [one["precision"] for one in known])
+    plot.shape("polyline", "forecast", [one["warned"] for one in known], [one["precision"] for one in known])
     labelled = math.inf, math.inf
     for point in known:
-        at = point["recall"], point["precision"]
+        at = point["warned"], point["precision"]
         plot.dot(*at)
         if math.dist(at, labelled) > 0.1:  # or they would overlap
             plot.text(*at, f"{point['probability']:g}", "end", -6, 13)
             labelled = at
-    plot.text(0.5, 0, "recall", "middle", 0, 32)
+    plot.text(0.5, 0, "warned", "middle", 0, 32)
     return plot.svg(218)
 
 

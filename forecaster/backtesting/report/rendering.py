@@ -36,7 +36,9 @@ def as_html(tested: Tested) -> str:
     results, style = tested.results, Path(__file__).with_name("report.css").read_text("utf-8")
     curves = (
         _section(sections.choice_of_probability(curve))
-        + _figure(charts.precision_against_recall(curve["points"]), "Precision against recall, by probability")
+        + _figure(
+            charts.precision_against_warned(curve["points"]), "Precision against the share warned, by probability"
+        )
         for curve in results["curves"]
     )
     return f"""<!doctype html><html lang="en"><meta charset="utf-8">

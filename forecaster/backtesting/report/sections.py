@@ -1,5 +1,6 @@
 """The tables of a backtest, each with the words that explain it."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,22 +73,27 @@ def features(results: Results) -> Section:
 
 
 def alerts(results: Results) -> Section:
-    rows = [["rule", "target", "threads reaching it", *_QUALITY]]
+    rows = [["rule", "large from", "large threads", *_QUALITY]]
     for rule in results["alerts"]:
         rows.append([*(str(rule[name]) for name in ("rule", "target", "threads_reaching")), *_quality(rule)])
-    text = "A late alert came once the target was reached, and is neither right nor wrong."
+    text = " ".join(f"The rule {rule['rule']} fires when {rule['about']}." for rule in results["alerts"]) + (
+        " A threshold's alert comes true if the thread reaches that size in that time. A surge's does if, in its time, "
+        "half as many comments come again. An alert is late if the size was reached already. Precision is the share "
+        "of the other alerts that came true, and recall the share of the large threads that had such an alert."
+    )
     return Section("Alert rules", text, rows)
 
 
 def choice_of_probability(curve: dict[str, Any]) -> Section:
-    rows = [[f"{point['probability']:g}", *_quality(point)] for point in curve["points"]]
+    rows = [[f"{one['probability']:g}", *_quality(one), _shown(one["warned"], ".0%")] for one in curve["points"]]
     within = "in the end" if curve["within"] is None else f"within {format_duration(curve['within'])}"
     text = (
         f"For the rule {curve['rule']}: at least {curve['at_least']} comments {within}. Precision is the share of "
-        "early alerts that came true, and recall the share of the threads reaching that size which were warned before "
-        "they did, however soon. A lower probability warns of more threads and sooner, and is wrong more often."
+        "early alerts that came true in that time, and recall the share of the threads reaching that size which had "
+        "such an alert. The warned also count those whose alert came too soon for that. A lower probability warns of "
+        "more threads and sooner, and is wrong more often."
     )
-    return Section("Choosing an alert's probability", text, [["probability", *_QUALITY], *rows])
+    return Section("Choosing an alert's probability", text, [["probability", *_QUALITY, "warned"], *rows])
 
 
 def _quality(rule: dict[str, Any]) -> list[str]:
@@ -106,10 +112,11 @@ def _moment(cell: dict[str, Any]) -> str:
 
 
 def _busiest(results: Results, horizon: float) -> dict[str, Any]:
-    """Those of all ages together, each age counting the same."""
+    """Those of all rows of a horizon, pooled."""
     parts = [cell["busiest"] for cell in results["cells"] if cell["horizon"] == horizon]
-    merged = {name: np.mean([part[name] for part in parts]) for name in ("above", "below")}
-    coverage = {name: np.mean([part["coverage"][name] for part in parts]) for name in parts[0]["coverage"]}
+    pooled = partial(np.average, weights=[part["forecasts"] for part in parts])
+    merged = {name: pooled([part[name] for part in parts]) for name in ("above", "below")}
+    coverage = {name: pooled([part["coverage"][name] for part in parts]) for name in parts[0]["coverage"]}
     return {"horizon": horizon, "forecasts": sum(part["forecasts"] for part in parts), "coverage": coverage, **merged}
 
 

@@ -42,20 +42,23 @@ def add_options(parser: ArgumentParser) -> None:
 
 def keywords(args: Namespace, features: Sequence[str], signals: Sequence[str]) -> dict[str, Any]:
     """For `Settings`."""
-    from forecaster.alerts.rulefile import load_rules
+    from forecaster.alerts.rulefile import load_rules, with_section
     from forecaster.events.decoder import parse_fields
+    from forecaster.model.modelfile import load_model
 
     as_given = (
         *("conflate", "every_tick", "min_change", "first_tick", "retire_after", "keep_retired", "max_future"),
         *("max_skew", "score_sample", "max_alert_age", "sections"),
     )
     maps_a_title = bool(parse_fields(args.fields or "").keys() & {TITLE, LINK})
+    learns = bool(args.learn or not args.model)
+    start = load_model(args.model) if args.model and learns and args.sections else None
     return {
         **{name: vars(args)[name] for name in as_given},
         **{name: tuple(vars(args)[name]) for name in ("horizons", "intervals", "rank_quantiles")},
         "titles": maps_a_title if args.titles is None else args.titles,
-        "features": tuple(features),
+        "features": tuple(with_section(features, args.sections, start) if learns else features),
         "signals": tuple(signals),
-        "learns": bool(args.learn or not args.model),
-        "rules": load_rules(args.alerts),
+        "learns": learns,
+        "rules": load_rules(args.alerts, args.sections),
     }

@@ -28,9 +28,14 @@ def forecast_stored(
     model: Model, stored: Sequence[Stored], horizons: Sequence[float], probabilities: Sequence[float]
 ) -> Fresh:
     """There must be at least one."""
+    threads, frozen = freeze(model, stored)
+    return Fresh(model.id, threads, frozen.headings, frozen.forecast(horizons, probabilities))
+
+
+def freeze(model: Model, stored: Sequence[Stored]) -> tuple[list[Tracked], Frozen]:
     codec, frozen, threads = Codec(model), Frozen(model), []
     for thread_id, state, moment in stored:
         thread = codec.unpack(state)
         frozen.add(thread, thread.heading(thread_id, thread.seen_until(moment), "request"))
         threads.append(thread)
-    return Fresh(model.id, threads, frozen.headings, frozen.forecast(horizons, probabilities))
+    return threads, frozen

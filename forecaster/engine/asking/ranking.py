@@ -14,12 +14,14 @@ from typing import Any, NamedTuple
 from forecaster.common.errors import Unavailable
 from forecaster.engine.asking.fresh import Fresh, Stored
 from forecaster.engine.asking.reader import Ranked, Reader
-from forecaster.engine.labels import section_of
+from forecaster.engine.labels import section_of, shown
 from forecaster.engine.settings import Settings, ranking
 from forecaster.engine.stored.codec import read_state
 from forecaster.engine.ticks.plan import Plan
 from forecaster.engine.ticks.schedule import Schedule
 from forecaster.engine.time.present import Present
+from forecaster.engine.tracked import Tracked
+from forecaster.model.messages import Heading
 
 MOST_CANDIDATES = 5000  # threads whose scores one request recomputes
 DOUBLE_CHECKED = 500  # threads from outside a trimmed ranking, where the ranking itself seems to settle the answer
@@ -40,6 +42,7 @@ class Question(NamedTuple):
     quantile: float | None  # to rank by; None for the mean
     section: str | None
     n: int  # threads to give
+    is_relative: bool = False  # see `relative.py`
 
 
 class Search:
@@ -73,7 +76,7 @@ class Search:
 
     def _search(self, most: int) -> None:
         """Under --min-change the rankings leave out threads with low scores, which may since have come to lead."""
-        _, quantile, section, count = self._question
+        _, quantile, section, count, _ = self._question
         candidates = 2 * count + 100
         while True:
             entries = self._rescore_first(candidates)
@@ -93,9 +96,16 @@ class Search:
         return len(entries) < most or self._is_settled_by(entries)
 
     def _rescore_first(self, count: int) -> list[Ranked]:
-        entries = self._reader.ranked(self._ranking, self._question.section, count)
+        entries = self._first(count)
         self._rescore(entries)
         return entries
+
+    def _first(self, count: int) -> list[Ranked]:
+        return self._reader.ranked(self._ranking, self._question.section, count)
+
+    def _row(self, thread: Tracked, heading: Heading, score: float) -> dict[str, Any]:
+        about = shown(thread, self._settings.sections)
+        return {"thread_id": heading.thread_id, "score": score, "observed": heading.observed, **about}
 
     def _is_settled_by(self, entries: Sequence[Ranked]) -> bool:
         return bool(entries) and MOST_RISE * entries[-1].score <= self._to_beat
@@ -114,7 +124,7 @@ class Search:
 
     def _rescore(self, entries: Sequence[Ranked], check_section: bool = False) -> None:
         """Those that have not been asked for yet."""
-        horizon, quantile, section, _ = self._question
+        horizon, quantile, section, *_ = self._question
         places = [entry[:2] for entry in entries if entry[:2] not in self._asked]
         self._asked.update(places)
         states = zip(places, self._reader.peek(places), strict=True)
@@ -125,7 +135,7 @@ class Search:
             to_come = numbers.to_come()
             scores = (to_come.quantiles if quantile else to_come.mean).ravel().tolist()
             self._scored += [
-                {"thread_id": heading.thread_id, "score": score, "observed": heading.observed, **thread.shown()}
+                self._row(thread, heading, score)
                 for thread, heading, score in zip(threads, headings, scores, strict=True)
                 if not thread.retired
                 and not thread.hidden  # since its ranking was read, or if it was found by its timer

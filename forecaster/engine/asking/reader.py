@@ -1,12 +1,15 @@
 """What a store has to offer for questions to be answered from it."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from forecaster.engine.time.pulse import Pulse
 
-ALERTS_KEPT = 50  # that can be asked for
+ALERTS_KEPT_FOR = 30 * 86400.0  # seconds, and longer while one is open
+COVERAGE_DAYS = 7  # by the wall clock, over which the live checks are summed
+Tally = Counter[str]  # of live checks, by horizon, interval and outcome, with spaces between
 
 
 class Ranked(NamedTuple):
@@ -24,6 +27,9 @@ class Reader(Protocol):
     def ranked(self, ranking: str, section: str | None, count: int) -> list[Ranked]:
         """The first threads of a ranking, by the scores that they last had."""
 
+    def ranked_by_section(self, ranking: str, count: int) -> dict[str, list[Ranked]]:
+        """Likewise, in each section."""
+
     def by_timer(self, count: int, at_most: float = math.inf) -> list[Ranked]:
         """Live threads, with their timers for scores, from the latest that is not after `at_most`."""
 
@@ -37,8 +43,13 @@ class SiteReader(Reader, Protocol):
     def sections(self) -> list[str]:
         """Those that have a live thread."""
 
-    def alerts(self) -> list[bytes]:
-        """The latest, in any order."""
+    def alerts(self, count: int, until: float) -> list[tuple[bytes, str]]:
+        """The latest up to a time, the newest first, each with its outcome."""
+
+    def coverage(self, wall: float) -> Tally: ...
+
+    def latest(self, count: int) -> list[tuple[int, str]]:
+        """The partitions and ids of about the latest threads, live or not, for a search among their titles."""
 
     def find(self, ids: Sequence[str]) -> dict[str, tuple[int, bytes]]:
         """The partition and the state of each thread that exists."""

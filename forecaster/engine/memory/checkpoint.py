@@ -81,7 +81,7 @@ def _plain_settings(settings: Settings) -> dict[str, Any]:
 
 
 def _settings_from(plain: dict[str, Any]) -> Settings:
-    plain["rules"] = [KINDS[kind](**rule) for kind, rule in plain["rules"]]
+    plain["rules"] = [KINDS[kind](**rule | {"section": tuple(rule["section"])}) for kind, rule in plain["rules"]]
     options: dict[str, Any] = {name: tuple(one) if isinstance(one, list) else one for name, one in plain.items()}
     return Settings(**options)
 

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
 
+from forecaster.engine.asking.answers import Wanted, answers
 from forecaster.engine.asking.fresh import Fresh, Stored, forecast_stored
 from forecaster.engine.asking.ranking import Question, Search
+from forecaster.engine.asking.relative import RelativeSearch, field_to_compare, yardstick
 from forecaster.engine.batch import Batch
 from forecaster.engine.engine import Engine
 from forecaster.engine.memory.store import MemoryStore
@@ -16,7 +19,6 @@ from forecaster.events.event import CLOSES, COUNTS, DELETES, SNAPSHOT, Event
 from forecaster.learning.online.learner import Learner, Progress
 from forecaster.learning.online.sample import corpus_of, longest_whole_age
 from forecaster.model.base import Model
-from forecaster.model.messages import Layout
 
 EVENTS = 4000  # in one batch, at most
 FEWEST_CONTENDERS = 8  # waking a thread costs no round trip here, so for fewer it does not pay to look ahead
@@ -98,19 +100,20 @@ class MemoryHost:
         yield from self._work_through(Batch(self.store.partition, behind=behind))
         self.store.forget(spared=())
 
-    def forecast(self, thread_id: str, layout: Layout) -> bytes | None:
+    def forecast(self, thread_id: str, wanted: Wanted) -> bytes | None:
         [state] = self.store.peek([(0, thread_id)])
         if state is None:
             return None
-        stored = Stored(thread_id, state, self._present().moment)
-        model_id, _, headings, numbers = forecast_stored(
-            self.engine.model, [stored], layout.horizons, layout.probabilities
-        )
-        return layout.render(model_id, headings, *numbers)[0]
+        [(_, message)] = answers(self.engine.model, [Stored(thread_id, state, self._present().moment)], wanted)
+        return message
 
     def top(self, question: Question) -> list[dict[str, Any]]:
         """It may forecast all live threads, so any ranking can be asked for, and there is always an answer."""
-        search = Search(question, self.store, self._present(), self._forecast_stored, self.store.settings)
+        settings, model = self.store.settings, self.engine.model
+        asked = question, self.store, self._present(), self._forecast_stored, settings
+        search = Search(*asked)
+        if question.is_relative:
+            search = RelativeSearch(*asked, partial(yardstick, model, field_to_compare(settings, model)))
         return search.find(self.engine.plan, most=self.store.count_live() + 1)
 
     def _present(self) -> Present:

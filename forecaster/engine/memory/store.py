@@ -6,7 +6,7 @@ it was until a batch is committed. `run` gives it tables on disk in place of the
 
 import heapq
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -108,6 +108,13 @@ class MemoryStore:
             members = {name for name, own in self.sections.items() if own == section}
             scored = [(score, name) for score, name in scored if name in members]
         return _highest(scored, count)
+
+    def ranked_by_section(self, ranking: str, count: int) -> dict[str, list[Ranked]]:
+        column, scores, scored = self.settings.rankings.index(ranking), dict(self.scores.items()), defaultdict(list)
+        for name, section in self.sections.items():
+            if name in scores:
+                scored[section].append((scores[name][column], name))
+        return {section: _highest(some, count) for section, some in scored.items()}
 
     def by_timer(self, count: int, at_most: float = math.inf) -> list[Ranked]:
         return _highest([(timer, name) for name, timer in self.timers.scores.items() if timer <= at_most], count)

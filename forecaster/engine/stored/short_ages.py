@@ -8,6 +8,7 @@ negative; times four, plus the comment's kind. Each number takes as few bytes as
 import math
 
 from forecaster.threads import ages
+from forecaster.threads.kinds import REPEAT
 
 _DECIMALS = 0, 3, 6  # as sites write their times
 _MORE = 128  # the bit that says that a varint goes on
@@ -24,7 +25,7 @@ def shorten(record: bytes, start: float) -> bytes:
     b''
     """
     groups = ages.groups_of(record)
-    if not groups or any(count != 1 for _, _, count in groups):
+    if not groups or any(count != 1 or kind > REPEAT for _, kind, count in groups):
         return b""
     for decimals in _DECIMALS:
         scale = 10**decimals

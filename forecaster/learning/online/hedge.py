@@ -19,7 +19,7 @@ def hedged(model: SiteModel, corpus: Corpus, changes: list[Incident]) -> SiteMod
     if not doubted:
         return model
     rise, effects = max(doubted, key=lambda one: one.doubt), model.effects
-    earlier = Findings([rise]).applied_to(corpus).without_repeats()
+    earlier = Findings([rise]).applied_to(corpus).without_repeats(model.usual_repeats)
     if not len(earlier):
         return model
     way_back = History(earlier, effects).effects.level - effects.level

@@ -133,7 +133,7 @@ class Learner:
             return None
         history = None
         if progress.own and isinstance(self.model, SiteModel):
-            history = History(corpus.without_repeats(), self.model.effects)
+            history = History(corpus.without_repeats(self.model.usual_repeats), self.model.effects)
             self.model = self.model.with_effects(history.effects)
         verdict = self._fit_if_due(corpus, history)
         if progress.own and isinstance(self.model, SiteModel) and not self._keep_incidents:

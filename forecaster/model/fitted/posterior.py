@@ -70,7 +70,7 @@ def background_left(prior: Prior, k: int, index: int, part: float) -> float:
 @subroutine
 def absorb(prior: Prior, running: Floats, start: float, age: float, kind: int, count: float) -> None:
     """Add comments made at one moment. They do not excite each other, and may be earlier than the newest."""
-    if kind == REPEAT:
+    if kind >= REPEAT:
         return
     rates, automatic = prior.rates.size, automatic_column(prior)
     # No person reads a post and answers this fast. A bot that greets every post says nothing about this one.

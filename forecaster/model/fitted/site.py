@@ -64,8 +64,9 @@ class SiteModel:
         effects: Effects | None = None,
         provenance: Provenance | None = None,
         heeded: Signals | None = None,
+        usual_repeats: int = 0,
     ) -> None:
-        self.heeded = heeded or Signals()
+        self.heeded, self.usual_repeats = heeded or Signals(), usual_repeats
         self.signals = self.heeded.names
         self.classes, self.networks = classes, tuple(networks)
         self.provenance = provenance or Provenance()
@@ -75,7 +76,7 @@ class SiteModel:
         self._prior = self._expectation.prior
         self._parts = self._prior[:]
         self.width = posterior.width(self._prior)
-        self.filter_id = digest(*vars(classes).values())
+        self.filter_id = digest(*vars(classes).values(), usual_repeats or "")
         of_networks = chain(*(_identity(one, len(classes.share)) for one in networks))
         self.fit_id = digest(self.filter_id, *of_networks, *_identity_of_signals(self.heeded, len(classes.share)))
         self.ignored: frozenset[str] = frozenset()  # features and signals that count as unknown just now

@@ -24,6 +24,7 @@ from forecaster.model.fitted.signals import MEASURES, TERMS, Signal, Signals
 from forecaster.model.fitted.site import SiteModel, digest
 from forecaster.model.fitted.spread import Spread, count_of_parts
 from forecaster.model.fitted.word_effects import STORED_AS, WordEffects
+from forecaster.threads.crowd import LONGEST_RUNS
 
 VERSION = 4
 ANY = None  # a length
@@ -36,6 +37,7 @@ def content_of(model: SiteModel) -> Any:
     classes, signals = len(model.classes.share), model.heeded
     networks = [_content_of_network(network, network.names(classes)) for network in model.networks]
     learned = {"classes": model.classes, "networks": networks, "effects": model.effects, "signals": signals.each}
+    learned["usual_repeats"] = model.usual_repeats
     if signals.network:
         learned["signal_network"] = _content_of_network(
             signals.network, signals.network.names(classes, signals.input_names)
@@ -68,7 +70,9 @@ def read(content: dict[str, Any]) -> SiteModel:
     networks = [_network(one, version, len(classes.share)) for one in file.sections("networks")]
     until = None if content.get("until") is None else file.number("until")
     provenance = Provenance(file.typed("about", str), file.typed("threads", int), file.typed("comments", int), until)
-    return SiteModel(classes, networks, _effects(file.section("effects")), provenance, _signals(file, classes))
+    if type(repeats := content.get("usual_repeats", 0)) is not int or not 0 <= repeats <= len(LONGEST_RUNS):
+        raise InputError(f"usual_repeats must be a whole number from 0 to {len(LONGEST_RUNS)}")
+    return SiteModel(classes, networks, _effects(file.section("effects")), provenance, _signals(file, classes), repeats)
 
 
 class _Section:

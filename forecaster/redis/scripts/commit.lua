@@ -1,5 +1,5 @@
 -- Write one partition's batch, with no other command in between.
-local meta, due, checks, alerts = keys.meta[1], keys.due[1], keys.checks[1], keys.alerts[1]
+local meta, due, checks = keys.meta[1], keys.due[1], keys.checks[1]
 local owner, writes = unpack(redis.call('HMGET', meta, 'owner', 'turn'))
 -- A worker that got no answer sends its batch again, and it may have been written.
 local is_repeat = tonumber(writes) == args.writes[1] + 1
@@ -92,30 +92,28 @@ local function write_sample()
   end
 end
 
--- Takes a text field out of a JSON object. Decoding and encoding it again would round its numbers.
-local function without(json, name)
-  local first, last = string.find(json, ',"' .. name .. '":"', 1, true)
-  if not first then
-    return json
+-- An alert leaves some time after it was settled, or sooner if there are too many.
+local function write_alerts()
+  local times, settled = keys.alert_times[1], keys.alert_settled[1]
+  local messages, outcomes = keys.alert_messages[1], keys.alert_outcomes[1]
+  send('HSET', messages, args.alert_messages)
+  send('ZADD', times, args.alert_times)
+  for i = 1, #args.alert_messages, 2 do  -- a thread that was forgotten can raise the same alert again
+    redis.call('HDEL', outcomes, args.alert_messages[i])
+    redis.call('ZREM', settled, args.alert_messages[i])
   end
-  repeat
-    last = string.find(json, '["\\]', last + 1)
-    local escapes = string.sub(json, last, last) == '\\'
-    last = escapes and last + 1 or last
-  until not escapes
-  return string.sub(json, 1, first - 1) .. string.sub(json, last + 1)
-end
-
-local function erase_titles_from_alerts()
-  local deleted = {}
-  for _, id in ipairs(args.deleted_ids) do
-    deleted[id] = true
+  if #args.alert_outcomes == 0 then
+    return
   end
-  for i, alert in ipairs(#args.deleted_ids > 0 and redis.call('LRANGE', alerts, 0, -1) or {}) do
-    if deleted[cjson.decode(alert).thread_id] then
-      redis.call('LSET', alerts, i - 1, without(without(alert, 'title'), 'link'))
-    end
-  end
+  send('HSET', outcomes, args.alert_outcomes)
+  send('ZADD', settled, args.alert_settled)
+  local surplus = redis.call('ZCARD', settled) - args.alerts_kept[1]
+  local leaving = math.max(surplus, redis.call('ZCOUNT', settled, '-inf', args.alerts_kept[2]))
+  local ids = leaving > 0 and redis.call('ZRANGE', settled, 0, leaving - 1) or {}
+  send('HDEL', messages, ids)
+  send('HDEL', outcomes, ids)
+  send('ZREM', times, ids)
+  send('ZREM', settled, ids)
 end
 
 local function write_threads()
@@ -156,9 +154,7 @@ if not is_repeat then
   write_sample()
   send('ZREM', checks, args.old_checks)
   send('ZADD', checks, args.new_checks)
-  send('LPUSH', alerts, args.alerts)
-  redis.call('LTRIM', alerts, 0, args.alerts_kept[1] - 1)
-  erase_titles_from_alerts()
+  write_alerts()
 
   -- Redis does not undo a script that fails. So the counts and their offset go last, together, after all that could.
   write_threads()

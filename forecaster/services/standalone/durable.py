@@ -11,6 +11,7 @@ from forecaster.common.errors import Unavailable
 from forecaster.engine.batch import Batch
 from forecaster.engine.memory.host import MemoryHost
 from forecaster.engine.settings import Settings
+from forecaster.engine.time.present import Present
 from forecaster.engine.time.pulse import Pulse
 from forecaster.events import Event
 from forecaster.events.parents import RecentParents
@@ -81,7 +82,11 @@ class DurableEngine:
         clock.wait(not self.behind, time.monotonic(), wall + self.settings.max_skew)
         if complete_until > clock.now:
             clock.reach(complete_until)
+        present = Present([self.pulse])
+        self.host.store.partition.heard_until = present.moment if present.is_stalled else math.inf
         self._keep(self.host.tick(wall, self.behind))
+        if tally := self.metrics.take_tally():
+            contents.add_coverage(self.folder.writer, tally, wall)
 
     def use(self, model: Model, since: float) -> None:
         """After the change that has stored it."""
@@ -109,8 +114,7 @@ class DurableEngine:
     def _keep(self, batches: Iterator[Batch]) -> None:
         alerts = AlertLog(self.folder.writer)
         for batch in batches:
-            alerts.add((alert for _, alert in batch.alerts), time.time())
-            alerts.erase_titles(batch.deleted)
+            alerts.write(batch, time.time())
             self._batches.append(batch)
 
     def _report(self) -> None:

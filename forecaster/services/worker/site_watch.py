@@ -1,9 +1,11 @@
-"""What a worker shares with the whole site: the present moment, and what has been seen of the posts' features."""
+"""What a worker shares with the whole site: the present moment, the live checks, and the posts' latest features."""
 
 import json
 import math
 from collections.abc import Sequence
 
+from forecaster.common.durations import DAY
+from forecaster.engine.asking.reader import COVERAGE_DAYS
 from forecaster.engine.engine import Engine
 from forecaster.engine.time.clock import LONGEST_IDLE
 from forecaster.engine.time.present import STATES, Present
@@ -39,11 +41,19 @@ class SiteWatch:
         self.show(status.state)
         if status.newest_event_ts is not None:
             self._metrics.newest_event.set(status.newest_event_ts)
+        self._save_coverage(wall)
         if memory := self._engine.drift.memory():
             drift = json.dumps({"version": DRIFT_VERSION, "drift": memory})
             if drift != self._drift:
                 self._store.connection.run([("SET", self._drift_key, drift)])
                 self._drift = drift
+
+    def _save_coverage(self, wall: float) -> None:
+        """If Redis fails, these few are lost rather than counted twice."""
+        if tally := self._metrics.take_tally():
+            key = self._store.keys.of("learner", f"coverage:{int(wall // DAY)}")
+            commands = [("ZINCRBY", key, count, name) for name, count in tally.items()]
+            self._store.connection.run([*commands, ("EXPIRE", key, int((COVERAGE_DAYS + 1) * DAY))])
 
     def time_at(self, monotonic: float) -> float:
         """The site's time, by which a late comment is told from one that is merely in a quiet partition."""

@@ -63,8 +63,7 @@ def build_tables(model: Model, settings: Settings) -> None:
         running.append(model.fold(0.0, comments, times[-1:]))
         thread_ages.append(age)
     moments = Moments(np.concatenate(running), np.zeros(len(running)), np.array(thread_ages))
-    horizons = list({*settings.layout.horizons, *(rule.within for rule in settings.rules)})
-    forecast(model, moments, horizons, settings.layout.probabilities)
+    forecast(model, moments, settings.horizons_under(model), settings.layout.probabilities)
     for share in filter(None, (rule.top for rule in settings.rules)):
         top_count(model, share)
 

@@ -1,0 +1,1 @@
+"""Following each alert until its outcome is known."""
