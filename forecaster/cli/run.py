@@ -58,25 +58,28 @@ def settings_from(args: Namespace) -> "Settings":
     return Settings(**engine_options.keywords(args, named_features(features, preset), named_signals(signals, preset)))
 
 
-def decoders_from(args: Namespace, engine: "DurableEngine") -> list["Decoder"]:
-    """For --events and POST /events, in the order to try them. The options of `poll` describe only its listing."""
+def decoders_from(args: Namespace, engine: "DurableEngine") -> tuple["Decoder", "Decoder", "Decoder | None"]:
+    """For our own form of an event, for what the options describe, and for a built-in preset's site.
+
+    A site's records cannot be taken for ours, so where there is such a site, both kinds are read.
+    """
     from forecaster.events.decoder import Decoder
+    from forecaster.events.sources import BUILT_IN
 
     labels = engine.settings.labels
-    decoders = [inputs.decoder_from(args, [*engine.features, *labels], signals=engine.signals)]
-    if args.follow == POLL:
-        decoders.insert(0, Decoder(date_order=args.date_order, shared_names=args.shared_names))
-    elif args.follow and not (args.preset or args.fields):
-        decoders.append(Decoder(preset=args.follow, shared_names=args.shared_names))
-    for decoder in decoders:
+    standard = Decoder(date_order=args.date_order, shared_names=args.shared_names)
+    described = inputs.decoder_from(args, [*engine.features, *labels], signals=engine.signals)
+    site = described if args.follow == POLL or (args.preset in BUILT_IN and not args.fields) else None
+    if args.follow in SITES and not (args.preset or args.fields):
+        site = Decoder(preset=args.follow, shared_names=args.shared_names)
+    for decoder in filter(None, (standard, described, site)):
         decoder.keep(engine.features, labels, engine.signals)
-    return decoders
+    return standard, described, site
 
 
 def run(args: Namespace) -> None:
     daemon.exit_on_signals()
     gc.set_threshold(100_000)  # collections would otherwise walk numba's many objects again and again
-    from forecaster.events import Decoder
     from forecaster.folder.contents import Models
     from forecaster.folder.folder import Folder
     from forecaster.folder.reader import FolderReader
@@ -109,14 +112,13 @@ def run(args: Namespace) -> None:
         metrics.learner.view = LearnerView() if settings.learns else None
         metrics.learner.since = since or metrics.learner.since
         engine = DurableEngine(folder, settings, model, metrics)
-        intake = Intake(engine, decoders := decoders_from(args, engine))
-        standard = Decoder(shared_names=args.shared_names)
-        standard.keep(engine.features, settings.labels, engine.signals)
+        standard, described, site = decoders_from(args, engine)
+        intake = Intake(engine, standard if site is described else described, site)
         main = Standalone(
             engine,
             FolderFollower(feed, args.since, engine, intake, standard) if feed else None,
             Notifier(receivers, partial(FolderCourier, folder=folder, rules=args.rules)) if receivers else None,
-            Learning(engine, model) if settings.learns else None,
+            Learning(engine, model) if settings.learns and args.learn is not False else None,
         )
         views = Views(
             settings, main, FolderReader(folder.reader, settings, lambda: engine.pulse), Models(folder.reader)
@@ -132,6 +134,7 @@ def run(args: Namespace) -> None:
         gc.freeze()
         daemon.stop_on_signals(main.stopping)
         if args.events:
+            decoders = [described, *([standard if site is described else site] if site else [])]
             follows_parents = any(decoder.preset.follow_parents for decoder in decoders)
             main.import_history(partial(_past_events, args, decoders, asked_for_signals), follows_parents)
         main.run()

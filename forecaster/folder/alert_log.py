@@ -64,6 +64,10 @@ class AlertLog:
         self._run("INSERT OR IGNORE INTO receivers SELECT ?, coalesce(max(number), 0) + 1 FROM alerts", [receiver])
         return int(self._run("SELECT next FROM receivers WHERE name = ?", [receiver])[0][0])
 
+    def waiting(self) -> dict[str, int]:
+        """For each receiver that has ever been given, the alerts that it has not had."""
+        return {name: self.count_from(number) for name, number in self._run("SELECT name, next FROM receivers")}
+
     def note_delivered(self, receiver: str, before: int) -> None:
         self._run("UPDATE receivers SET next = ? WHERE name = ?", [before, receiver])
 

@@ -25,7 +25,7 @@ class Damaged(Unavailable):
     """Trying again will not help."""
 
     def __init__(self, folder: Path, how: str) -> None:
-        advice = "It was left as it is. Restore a backup, or move it away and start again with --events"
+        advice = "Restore a backup, or move it away and start again with --events"
         super().__init__("disk", f"the folder {folder} is damaged: {how}. {advice}")
 
 

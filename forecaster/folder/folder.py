@@ -6,7 +6,9 @@ It holds a SQLite database, whose `user_version` is the version of the whole fol
 
 import logging
 import os
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +23,14 @@ log = logging.getLogger(__name__)
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"fcst")
 DATABASE, LOCK, README, DEAD_LETTERS = "forecaster.sqlite", "lock", "README.txt", "dead-letters.jsonl"
+LARGE = 100e6  # bytes. Checking takes about a second for so many, so a larger database is checked after the start
 _README = f"""This folder belongs to `forecaster run`. Its state is in the files whose names begin with {DATABASE}.
 Copy them together, and only while it is stopped. {DEAD_LETTERS} holds any records and alerts that were refused.
 """
 _SETTINGS = (
     "journal_mode = WAL",  # readers and the writer do not wait for each other
     "synchronous = FULL",  # a commit outlives a loss of power
+    "fullfsync = ON",  # on macOS too
     "secure_delete = ON",  # an erased title does not stay in the file
     "journal_size_limit = 16000000",
     "cache_size = -16000",  # in kilobytes
@@ -41,6 +45,7 @@ class Folder:
         with ExitStack() as stack:
             self._make()
             stack.callback(self._locked().close)
+            self._is_large = (path / DATABASE).exists() and (path / DATABASE).stat().st_size > LARGE
             is_new = self._check()
             self.writer = Database(path / DATABASE, writes=True)
             stack.callback(self.writer.close)
@@ -51,21 +56,25 @@ class Folder:
             self._explain_itself()
             self.reader = Database(path / DATABASE, writes=False)
             stack.callback(self.reader.close)
+            if self._is_large:
+                threading.Thread(target=self._check_meanwhile, name="check", daemon=True).start()
             self.close = stack.pop_all().close
 
     @property
     def damage(self) -> Damaged | None:
         return self.writer.damage or self.reader.damage
 
-    def keep_dead_letter(self, source: str, cause: str, record: bytes | None) -> None:
-        """If the file cannot take it, the log does."""
-        letter = {"source": source, "error": cause.encode(errors="backslashreplace").decode()}
-        line = orjson.dumps(letter | {"record": (record or b"").decode(errors="backslashreplace")})
+    def keep_dead_letters(self, source: str, records: Sequence[tuple[bytes | None, str]]) -> None:
+        """Each with its cause. If the file cannot take them, the log does."""
+        lines = b"".join(_dead_letter(source, record, cause) for record, cause in records)
         try:
-            with open(self.path / DEAD_LETTERS, "ab") as file:
-                file.write(line + b"\n")
+            if lines:
+                with open(self.path / DEAD_LETTERS, "ab") as file:
+                    file.write(lines)
         except OSError as error:
-            log.error("cannot add to %s: %s. The line is %s", self.path / DEAD_LETTERS, error.strerror, line.decode())
+            log.error(
+                "cannot add to %s: %s. The lines are %s", self.path / DEAD_LETTERS, error.strerror, lines.decode()
+            )
 
     def _make(self) -> None:
         try:
@@ -84,6 +93,8 @@ class Folder:
             lock.run("BEGIN EXCLUSIVE")
         except Unavailable as fault:
             lock.close()
+            if isinstance(fault, Damaged):
+                raise InputError(f"{self.path / LOCK} should be an empty file; delete it") from None
             if "has locked it" in str(fault):
                 raise InputError(f"another `forecaster run` is using the folder {self.path}") from None
             raise
@@ -103,8 +114,8 @@ class Folder:
                         f"the folder {self.path} has version {version} and this release reads up to {VERSION}; "
                         "upgrade forecaster"
                     )
-                if (finding := _one(database, "PRAGMA quick_check(1)")) != "ok":
-                    raise Damaged(self.path, " ".join(finding.split()))
+                if not self._is_large:
+                    _check_pages(database)
             finally:
                 database.close()
         if not tables and self._has_been_used():
@@ -112,6 +123,12 @@ class Folder:
         if tables and (application != APPLICATION_ID or version < 1):
             raise Damaged(self.path, f"{DATABASE} is not a database of forecaster's")
         return not tables
+
+    def _check_meanwhile(self) -> None:
+        with suppress(Unavailable), closing(Database(self.path / DATABASE, writes=False)) as database:
+            with suppress(Damaged):
+                _check_pages(database)
+            self.reader.damage = self.reader.damage or database.damage
 
     def _has_been_used(self) -> bool:
         with suppress(OSError):
@@ -129,6 +146,16 @@ class Folder:
         """Only once the database is whole. The file then also shows that there must be one."""
         with suppress(OSError), open(self.path / README, "x") as file:
             file.write(_README)
+
+
+def _dead_letter(source: str, record: bytes | None, cause: str) -> bytes:
+    letter = {"source": source, "error": cause.encode(errors="backslashreplace").decode()}
+    return orjson.dumps(letter | {"record": (record or b"").decode(errors="backslashreplace")}) + b"\n"
+
+
+def _check_pages(database: Database) -> None:
+    if (finding := _one(database, "PRAGMA quick_check(1)")) != "ok":
+        raise database.damaged(" ".join(finding.split()))
 
 
 def _one(database: Database, query: str) -> Any:

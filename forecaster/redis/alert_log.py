@@ -24,13 +24,14 @@ RELEASED = "alerts"  # up to release 0.3.0, a list of the last 50
 
 
 def arguments_of(batch: HeldBatch) -> dict[str, Sequence[Any]]:
+    now = batch.partition.clock.now
     opened = list(zip(batch.opened, (_untitled(alert.json) for _, alert in batch.alerts), strict=True))
     return {
         "alert_times": [part for one, _ in opened for part in (one.as_of, one.alert_id)],
         "alert_messages": [part for one, message in opened for part in (one.alert_id, message)],
-        "alert_settled": [part for one, _ in batch.settled for part in (batch.partition.clock.now, one.alert_id)],
+        "alert_settled": [part for one, _ in batch.settled for part in (max(now, one.as_of), one.alert_id)],
         "alert_outcomes": [part for one, outcome in batch.settled for part in (one.alert_id, outcome)],
-        "alerts_kept": [MOST_ALERTS, max(batch.partition.clock.now - ALERTS_KEPT_FOR, 0)],
+        "alerts_kept": [MOST_ALERTS, max(now - ALERTS_KEPT_FOR, 0)],
     }
 
 

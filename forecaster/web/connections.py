@@ -6,6 +6,7 @@ displaces the idlest one, and health checks, scrapes, events and queries each ha
 
 import logging
 import socket
+import sys
 import threading
 import time
 from typing import Any
@@ -122,7 +123,8 @@ def _bind(address: tuple[str, int]) -> socket.socket:
     """Waitress's own socket would take no IPv4 clients on `::`."""
     bound = socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET)
     try:
-        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform != "win32":  # where it would let two processes have one port
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         bound.bind(address)
         bound.listen()
     except OSError:

@@ -16,7 +16,7 @@ from forecaster.web.server import JSON, NotFound, Refusal, Request, Routes
 SECRET = "FORECASTER_SECRET"
 # Each is "sha256=" and then the body's HMAC-SHA256 in hexadecimal, with the secret for its key.
 SIGNATURES = "x-hub-signature-256", "x-discourse-event-signature"
-MOST_NAMED = 100  # bad records in one answer
+MOST_RECORDS, MOST_NAMED = 100_000, 100  # in one body, and bad ones in one answer
 _ANY_JSON = json.JSONDecoder(parse_int=str)  # it only finds where a value ends
 _SPACE = re.compile(r"[ \t\r\n]*")
 
@@ -45,16 +45,18 @@ def _take(intake: Intake, secret: str | None, request: Request) -> bytes:
         raise Refusal(415, "send the body without compression; nothing was taken")
     of_site = [(name, text.encode("latin-1")) for name, text in request.headers.items() if name.startswith("x-")]
     records = records_in(request.body)
-    rejected = intake.take(records, of_site)
-    accepted = len(records) - len(rejected)
+    if len(records) > MOST_RECORDS:
+        raise Refusal(413, f"send at most {MOST_RECORDS:,} records at once; nothing was taken")
+    skipped, rejected = intake.take(records, of_site)
+    counts = {"accepted": len(records) - len(rejected) - skipped, "skipped": skipped}
     if not rejected:
-        return orjson.dumps({"accepted": accepted})
+        return orjson.dumps(counts)
     named = [
         {"record": index + 1, "reason": one.reason, "error": str(one).encode(errors="backslashreplace").decode()}
         for index, one in list(rejected.items())[:MOST_NAMED]
     ]
     summary = f"{len(rejected)} of {len(records)} records were refused, and the others are on disk"
-    raise Refusal(400, f"record {named[0]['record']}: {named[0]['error']}. {summary}", accepted=accepted, refused=named)
+    raise Refusal(400, f"record {named[0]['record']}: {named[0]['error']}. {summary}", **counts, refused=named)
 
 
 def is_authentic(secret: str, body: bytes, headers: Mapping[str, str]) -> bool:

@@ -8,7 +8,12 @@ from forecaster.common.errors import InputError
     ("text", "cause"),
     [
         ("[[rule]]", "only"),
-        ("[[surge]]\nname = 'a'", "takes name, within"),
+        ("[[surge]]\nname = 'a'", "takes name, top, section, per_section, again_after, within"),
+        ("[[surge]]\nname = 'a'\nwithin = 'auto'", "not a duration"),
+        ("[[surge]]\nname = 'a'\nwithin = '1h'\nfield = 'x'", "takes name"),
+        ("[[surge]]\nname = 'a'\nwithin = '1h'\nsection = 'help'", "with --sections"),
+        ("[[surge]]\nname = 'a'\nwithin = '1h'\nsection = []", "section is a section's name"),
+        ("[[surge]]\nname = 'a'\nwithin = '1h'\nper_section = true", "needs top"),
         ("[[surge]]\nname = 'a'\nwithin = 'soon'", "not a duration"),
         ("[[surge]]\nname = 'a'\nwithin = '1h'\n" * 2, "name of its own"),
         ("[[threshold]]\nname = 'a'\nwithin = '1h'\nat_least = 5\nprobability = 80", "probability must lie"),

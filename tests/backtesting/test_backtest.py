@@ -51,6 +51,8 @@ def test_rule_precision_recall_and_lead_match_a_hand_count():
     )
     assert results["alerts"][0] == {
         "rule": "three",
+        "about": "a thread has at least a 60% chance of having, within 1h, 3 comments",
+        "outcomes": {"came_true": 2, "missed": 2, "open": 0},
         "target": 3,
         "threads_reaching": 3,
         "fired": 4,
@@ -60,8 +62,9 @@ def test_rule_precision_recall_and_lead_match_a_hand_count():
         "median_lead": 600,
     }
     points = {
-        one["probability"]: (one["fired"], one["precision"], one["recall"]) for one in results["curves"][0]["points"]
+        one["probability"]: (one["fired"], one["precision"], one["warned"]) for one in results["curves"][0]["points"]
     }
+    assert [one["recall"] for one in results["curves"][0]["points"] if one["probability"] == 0.6] == [1 / 3]
     # At the post the chance is 0.08, after one comment 0.26, and at the target 1. "Too slow" was warned of too.
     assert [points[level] for level in (0.05, 0.2, 0.6, 0.7)] == [
         (6, 2 / 5, 1),

@@ -7,6 +7,7 @@ import pytest
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.folder.folder import DATABASE, VERSION, Folder
 from forecaster.folder.tables import BYTES, Table
+from tests.rig import until
 
 
 @pytest.fixture
@@ -46,6 +47,13 @@ def test_damaged_or_newer_folder_is_refused_and_left_as_it_was(used, harm, messa
         with pytest.raises((InputError, Unavailable), match=message):
             Folder(used.parent)
     assert (used.exists() and used.read_bytes()) == before
+
+
+def test_large_folder_is_checked_after_it_has_opened(used, monkeypatch):
+    monkeypatch.setattr("forecaster.folder.folder.LARGE", 1000)
+    overwrite(used, 300_000, 20_000)
+    with closing(Folder(used.parent)) as folder:
+        assert "is damaged" in str(until(lambda: folder.damage))
 
 
 def test_file_in_place_of_the_folder_is_refused(used):

@@ -57,7 +57,7 @@ def test_training_sees_the_same_evidence_and_the_true_outcomes(model, rng):
     thread, corpus, last = streamed(model, events), gather(events), np.array([4800.0])
     running = posterior.fold(model.classes.prior(), corpus.start, corpus.rows, corpus.first, corpus.stop, last)
     assert running[0] == pytest.approx(thread.running)
-    assert (corpus.sizes[0], corpus.evidence(np.array([0]), last)[0]) == (120, thread.evidence)
+    assert (corpus.sizes[0], corpus.without_repeats().sizes[0]) == (120, thread.evidence)
     assert thread.evidence < 100
 
 

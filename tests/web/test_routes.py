@@ -123,10 +123,11 @@ def test_titles_and_links_reach_top_and_alerts_if_they_are_kept(either, rules, o
     alerts = worker.json("/alerts")["alerts"]
     if is_served:
         published = [json.loads(record.value) for record in either.records(either.alerts)]
+        published = [alert | {"outcome": "came_true"} for alert in published]
         assert alerts == sorted(published, key=lambda alert: -alert["as_of"])
     for entry in (*alerts, *worker.json("/top")["threads"]):
         assert {name: entry[name] for name in ("title", "link") if name in entry} == shown
-    assert (len(alerts), worker.json("/alerts?n=1")["alerts"], worker.get("/alerts?n=51")[0]) == (2, alerts[:1], 400)
+    assert (len(alerts), worker.json("/alerts?n=1")["alerts"], worker.get("/alerts?n=1001")[0]) == (2, alerts[:1], 400)
 
 
 @pytest.mark.parametrize("is_served", [True, False])

@@ -96,4 +96,7 @@ def test_githubs_webhooks_come_as_json_or_as_its_default_form(folder_rig):
     ping = json.dumps({"zen": "Be kind.", "hook_id": 1, "repository": about["repository"]})
     for text in (ping, json.dumps({"action": "opened", **about}), urlencode({"payload": comment})):
         assert post(worker.address, "/events", text.encode(), signed("X-Hub-Signature-256", text.encode()))[0] == 200
-    assert folder_rig.counts(["a/b#1"]) == {"a/b#1": 1}
+    ours = {"thread_id": "a/b#1", "ts": time.time()}
+    status, answer = post(worker.address, "/events", [ours, {"thread": "a/b#1", "ts": 1}, {"zen": 1}], BEARER)
+    assert (status, answer["accepted"], answer["skipped"], answer["refused"][0]["record"]) == (400, 1, 1, 2)
+    assert folder_rig.counts(["a/b#1"]) == {"a/b#1": 2}

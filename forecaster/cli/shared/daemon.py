@@ -15,8 +15,9 @@ from forecaster.cli.shared import progress
 if TYPE_CHECKING:
     from forecaster.services.loop import Loop
 
-# Windows has no SIGHUP.
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGHUP") if hasattr(signal, name)]
+# Windows has no SIGHUP, and under `nohup` it is to be ignored.
+_HANGUP = [number for number in [getattr(signal, "SIGHUP", 0)] if number and signal.getsignal(number) != signal.SIG_IGN]
+STOP_SIGNALS = [signal.SIGTERM, signal.SIGINT, *_HANGUP]
 
 
 class _Formatter(logging.Formatter):

@@ -52,7 +52,7 @@ class FolderCourier(Courier):
             self._outbox.finished = {}
 
     def _keep_refused(self, record: Record, answer: str) -> None:
-        self._folder.keep_dead_letter(f"the receiver {self.name}", answer, record.value)
+        self._folder.keep_dead_letters(f"the receiver {self.name}", [(record.value, answer)])
         log.warning("%s: it refuses an alert (%s), which is now in %s", self.name, answer, DEAD_LETTERS)
 
     def _recover(self, fault: Fault) -> None:

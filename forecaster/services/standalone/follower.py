@@ -13,7 +13,7 @@ from forecaster.services.ingest.feeds.feed import Feed, Page, SiteTrouble
 from forecaster.services.ingest.following import Following
 from forecaster.services.loop import Fault
 from forecaster.services.standalone.durable import DurableEngine
-from forecaster.services.standalone.history import Export
+from forecaster.services.standalone.history import FOLLOWING, Export
 from forecaster.services.standalone.intake import Intake, with_threads
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class FolderFollower(Following):
     def __init__(self, feed: Feed, since: float, engine: DurableEngine, intake: Intake, standard: Decoder) -> None:
         super().__init__(feed)
         self._since, self._engine, self._intake, self._standard = since, engine, intake, standard
-        self._name, self._is_started = f"follow:{feed}", False
+        self._name, self._is_started = f"{FOLLOWING}{feed}", False
         self._failing: tuple[float, str] | None = None  # since when, and the latest cause
         self._asked_at = -math.inf  # by the wall clock, when the last page was asked for
         self.follows_parents = self._decoder.preset.follow_parents
@@ -47,12 +47,11 @@ class FolderFollower(Following):
         """The first start is saved at once, so that it is the same however often the process is ended."""
         named, now = contents.named(self._engine.folder.writer), time.time()
         with self._engine.change():
-            if not (saved := named.get(self._name)):
+            if not (saved := named.get(self._name)) or (not saved["position"] and Export(self._engine).follow_from):
                 if "followed_from" in named:
                     log.warning("this folder has followed another address before; their threads' ids may collide")
                 after_export = None if "followed_from" in named else Export(self._engine).follow_from
                 saved = named[self._name] = {"since": after_export or now - self._since, "began": now, "position": None}
-                named.setdefault("followed_from", saved["since"])
         self._start(saved["position"], saved["since"], saved["began"])
         start = "its saved position" if saved["position"] else f"{utc_datetime(saved['since']):%Y-%m-%d %H:%M} UTC"
         log.info("following %s from %s", self._feed, start)
@@ -73,13 +72,13 @@ class FolderFollower(Following):
             new = [event for event in events if not export.covers(event)]
             engine.feed([self._as_served(event, refused) for event in new], history_until)
             if page.position:
-                named[self._name] = named[self._name] | {"position": page.position}
+                saved = named[self._name] = named[self._name] | {"position": page.position}
+                named.setdefault("followed_from", saved["since"])
             engine.behind = page.unread > 0
             has_read_all = not page.unread and page.pause > 0  # a stream never pauses, and cannot tell
             engine.tick(self._asked_at if has_read_all else -math.inf)
         self.metrics.events.labels("copied").inc(len(new))
-        for record, rejection in refused:
-            self._intake.refuse(str(self._feed), rejection, record)
+        self._intake.refuse(str(self._feed), refused)
         return events
 
     def _as_served(self, event: Event, refused: list[tuple[bytes | None, Rejected]]) -> list[Event]:

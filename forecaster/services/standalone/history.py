@@ -19,12 +19,15 @@ from forecaster.events import Event, Rejected
 from forecaster.events.event import COUNTS, SNAPSHOT
 from forecaster.events.parents import KEEP_IDS
 from forecaster.folder import contents
+from forecaster.folder.tables import Table
 from forecaster.services.standalone.durable import DurableEngine
 
 log = logging.getLogger(__name__)
 
 CHUNK = 4000  # events in one transaction
 OVERLAP = HOUR  # that the follower reads again, since an export is seldom of a single moment
+FOLLOWING = "follow:"  # begins the name under which a follower keeps its position
+STEPS, FEWEST_TIMES = (3600, 60), 5  # to which an export may have cut its times, and the comments that can show it
 
 
 def import_events(
@@ -54,9 +57,18 @@ def import_events(
             named[name] = done
             if done == len(events):
                 engine.host.store.partition.clock.history_at = math.inf
-                if followed_from == math.inf and end >= named.get("export", {"end": -math.inf})["end"]:
-                    named["export"] = {"end": min(end, time.time()), "threads": _last_comments(numbered, end)}
+                if end < followed_from and end >= named.get("export", {"end": -math.inf})["end"]:
+                    _join_follower(named, numbered, end)
     return True
+
+
+def _join_follower(named: Table[Any], events: Sequence[Event], end: float) -> None:
+    """One that began after the export's end goes back to there. It knows the comments that it has had by their ids."""
+    times = {event.ts for event in events if _is_comment(event)}
+    step = next((one for one in STEPS if len(times) >= FEWEST_TIMES and not any(ts % one for ts in times)), 1)
+    named["export"] = {"end": min(end, time.time()), "step": step, "threads": _last_comments(events, end, step)}
+    for name in [name for name in named if name.startswith(FOLLOWING) or name == "followed_from"]:
+        del named[name]
 
 
 class Export:
@@ -71,12 +83,12 @@ class Export:
         return self._saved["end"] - OVERLAP if self._saved["end"] > -math.inf else None
 
     def covers(self, event: Event) -> bool:
-        """Within the second of a thread's last comment, it covers as many as it has had."""
+        """In the second of a thread's last comment, or its minute if times are so coarse, it covers those it has."""
         if not _is_comment(event) or event.thread_id not in self._saved["threads"]:
             return False
-        second, count, matched = self._saved["threads"][event.thread_id]
-        if math.floor(event.ts) != second:
-            return bool(event.ts < second)
+        last, count, matched = self._saved["threads"][event.thread_id]
+        if (own := event.ts // self._saved["step"]) != last:
+            return bool(own < last)
         if event.event_id not in matched and len(matched) < count:
             matched.append(event.event_id)
             self._named["export"] = self._saved
@@ -87,11 +99,11 @@ def _is_comment(event: Event) -> bool:
     return event.role == COUNTS and event.event_id != event.thread_id
 
 
-def _last_comments(events: Sequence[Event], end: float) -> dict[str, list[Any]]:
-    """For the threads that the follower may read again: the second of the last comments, and how many they are."""
+def _last_comments(events: Sequence[Event], end: float, step: int) -> dict[str, list[Any]]:
+    """For the threads that the follower may read again: the last comments' time in steps, and how many they are."""
     late = {(one.thread_id, one.event_id): one.ts for one in events if _is_comment(one) and one.ts > end - 2 * OVERLAP}
-    counts = Counter((thread_id, math.floor(ts)) for (thread_id, _), ts in late.items())
-    return {thread_id: [second, count, []] for (thread_id, second), count in sorted(counts.items())}
+    counts = Counter((thread_id, ts // step) for (thread_id, _), ts in late.items())
+    return {thread_id: [last, count, []] for (thread_id, last), count in sorted(counts.items())}
 
 
 def _with_ids(events: Sequence[Event]) -> Iterator[Event]:

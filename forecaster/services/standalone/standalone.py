@@ -65,6 +65,11 @@ class Standalone(Loop):
 
     def prepare(self) -> None:
         settings = self._engine.settings
+        for name, count in AlertLog(self._engine.folder.reader).waiting().items():
+            if count and name not in self._receivers:
+                log.warning(
+                    "%d alerts have not gone to %s, which is not in --to. --to %s=URL sends them", count, name, name
+                )
         warm_up(self.model, settings.layout, settings.rules)
         if TITLE in self._engine.features:
             hash_title("A title")

@@ -42,6 +42,23 @@ def test_follower_carries_on_from_an_export_with_no_gap_and_no_double_count(kind
         assert worker.terminate() == 0
 
 
+@pytest.mark.parametrize("first", ["a wrong address", "following", "nothing"])
+def test_export_to_the_minute_joins_the_follower_whatever_was_tried_first(first, folder_rig, tmp_path, stack):
+    posts = simulated_site(400, span=3 * 3600)
+    export = [event._replace(ts=event.ts // 60 * 60) for event in exported(posts[:200], lambda _: None)]
+    forum, elsewhere = (stack.enter_context(one.serving()) for one in (DiscourseSite(posts), HackerNewsSite()))
+    importing = "--events", write_events(tmp_path / "export.jsonl", export), "--preset", "discourse"
+    if first == "a wrong address":
+        folder_rig.process("--follow", "discourse", "--url", elsewhere, *importing).terminate()
+    elif first == "following":
+        worker = folder_rig.process("--follow", "discourse", "--url", forum, "--since", "10m")
+        until(lambda: worker.json("/status")["state"] == "live")
+        worker.terminate()
+    worker = folder_rig.process("--follow", "discourse", "--url", forum, *importing)
+    until(lambda: worker.json("/status")["state"] == "live")
+    assert folder_rig.counts(true_counts(posts)) == true_counts(posts)
+
+
 def test_it_starts_out_learned_and_the_same_or_a_longer_export_counts_nothing_twice(folder_rig, tmp_path):
     events = site(150, 2, days=4, start=time.time() - 5 * DAY)
     events = [event._replace(event_id=None) if event.parent_id else event for event in events]

@@ -9,6 +9,7 @@ from referencing import Registry, Resource
 
 from forecaster.alerts.rulefile import load_rules
 from forecaster.backtesting.evaluation import evaluate
+from forecaster.engine.alerts.open_alerts import OpenAlert
 from forecaster.events import Event, encode
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always
@@ -86,8 +87,8 @@ def test_backtest_fires_the_alerts_that_the_worker_does(rig, model, tmp_path):
     for name, fired in zip(("top", "surge"), past.fired, strict=True):
         served = [one for one in alerts(rig) if one["rule"] == name]
         assert len(served) > len({one["thread_id"] for one in served}) > 2
-        assert {(one["thread_id"], one["forecast"]["age"], one.get("at_least")) for one in served} == {
-            (corpus.ids[thread], age, at_least) for thread, age, at_least in fired
+        assert {(one["thread_id"], one["forecast"]["age"], OpenAlert.of(one).goal.comments) for one in served} == {
+            (corpus.ids[thread], age, goal.comments) for thread, age, goal in fired
         }
 
 

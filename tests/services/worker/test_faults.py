@@ -265,11 +265,11 @@ def test_dead_letter_that_is_too_large_to_send_is_named_and_blocks_nothing(rig, 
 
 
 def test_commit_script_that_fails_midway_counts_nothing(rig):
-    rig.redis.set(rig.key("alerts"), "not a list")
+    rig.redis.set(rig.key("top:1h:mean"), "not a sorted set")
     rig.send(EVENTS)
     worker = rig.worker()
     until(lambda: worker.metric("server_errors_total", server="redis") > 2)
-    rig.redis.delete(rig.key("alerts"))
+    rig.redis.delete(rig.key("top:1h:mean"))
     rig.wait_for(21)
     assert rig.counts() == {"a": 20}
 
