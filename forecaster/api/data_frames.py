@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from importlib.util import find_spec
 from numbers import Real
@@ -15,12 +16,13 @@ import numpy as np
 from forecaster.api.arguments import native
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
-from forecaster.events import DATE_ORDERS, Decoder, Event, read_events
+from forecaster.events import DATE_ORDERS, Decoder, Event, Rejected, read_events
 from forecaster.events.audit.screening import screened
 from forecaster.events.decoder import parse_fields
 from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS
 from forecaster.events.formats.files import short_name_of
 from forecaster.events.formats.rows import Row, parsed_rows, typed_columns, typed_rows
+from forecaster.events.ids import parse_id
 from forecaster.events.sources.preset import named_features, named_signals
 from forecaster.events.sources.values import follow
 from forecaster.model.base import Model
@@ -61,6 +63,7 @@ class Table:
     ) -> None:
         self._backend: Any = None  # the library of the frame that was given
         self._numeric_ids = False
+        self._id_columns: list[Any] = []  # of the frame that was given
         try:
             options = checked_reading(reading)
             self.features = named_features(features, reading.get("preset"))
@@ -89,8 +92,8 @@ class Table:
     def _frame_rows(self, frame: Any, decoder: Decoder) -> Iterator[Row]:
         self._backend, chosen = frame.implementation, _columns_to_read(frame, decoder)
         id_paths, *_ = decoder.required
-        id_columns = [chosen[path] for path in id_paths if path in chosen]
-        self._numeric_ids = bool(id_columns) and isinstance(_first(id_columns[0].drop_nulls()), Real)
+        self._id_columns = [chosen[path].drop_nulls() for path in id_paths if path in chosen]
+        self._numeric_ids = bool(self._id_columns) and isinstance(_first(self._id_columns[0]), Real)
         return _rows_of(chosen, decoder)
 
     def _list_rows(self, items: Sequence[Any], decoder: Decoder) -> Iterator[Row]:
@@ -101,17 +104,35 @@ class Table:
         return parsed_rows(map(as_record, items), decoder, {})
 
     def like(self, columns: Columns, own: Mapping[str, list[Any]] | None = None) -> Any:
-        """As the kind of frame that was given, or else as any that is installed. Ids that were numbers stay so.
+        """As the kind of frame that was given, or else as any that is installed. Ids keep their type.
 
         `own` are columns of the caller's, which stand in for ours as they are.
         """
         backend: Any = self._backend or next(filter(find_spec, ("pandas", "polars")), None)
         if backend is None:
             return {**columns, **(own or {})}
-        ids = columns["thread_id"].tolist()
-        if self._numeric_ids and all(_WHOLE_NUMBER.fullmatch(one) for one in ids):
-            ids = list(map(int, ids))
+        ids = self._as_given(columns["thread_id"].tolist())
         return as_frame({**columns, "thread_id": ids, **(own or {})}, backend).to_native()
+
+    def _as_given(self, ids: list[str]) -> Any:
+        """In the type of the column that holds them all. Ids that a preset has composed or cut are in no column."""
+        for column in self._id_columns:
+            distinct = column.unique()
+            places = _places_by_text(distinct.to_list())
+            if all(one in places for one in ids):
+                return nw.maybe_reset_index(distinct[[places[one] for one in ids]]).to_native()
+        if self._numeric_ids and all(_WHOLE_NUMBER.fullmatch(one) for one in ids):
+            return list(map(int, ids))
+        return ids
+
+
+def _places_by_text(ids: list[Any]) -> dict[str | None, int]:
+    """The position of each id, under the text that it is read as."""
+    places = {}
+    for place, one in enumerate(ids):
+        with suppress(Rejected):  # its row was skipped
+            places[parse_id(native(one), "thread_id")] = place
+    return places
 
 
 def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:

@@ -51,7 +51,8 @@ def test_predict_gives_what_the_command_does_in_the_kind_of_frame_that_it_was_gi
     ]
     model, options = forecaster.load(), {"horizons": [timedelta(hours=6), "final"], "intervals": 0.95}
     pd.testing.assert_frame_equal(model.predict(frame, age=pd.Timedelta(minutes=90), **options), printed)
-    pd.testing.assert_frame_equal(model.predict(frame.convert_dtypes(), age=5400, **options), printed)
+    nullable = model.predict(frame.convert_dtypes(), age=5400, **options)
+    pd.testing.assert_frame_equal(nullable, printed.astype({"thread_id": "Int64"}))
     polars = model.predict(pl.from_pandas(frame).lazy(), age=np.timedelta64(90, "m"), **options)
     pd.testing.assert_frame_equal(polars.to_pandas(), printed)
     assert model.predict(path, age="90m", **options)["mean"].tolist() == pytest.approx(printed["mean"].tolist())
@@ -137,6 +138,24 @@ def test_categorical_ids_come_back_as_numbers_and_options_may_be_written_as_for_
     given = frame.astype({"thread_id": "category"}).rename(columns={"ts": "made"})
     table = forecaster.load().predict(given, age="1h", horizons="1h", fields="ts=made")
     assert sorted(table.thread_id) == sorted(set(frame.thread_id))
+
+
+@pytest.mark.parametrize(
+    "dtype", [pl.Int32, pl.UInt64, pl.Float64, pl.String, pl.Categorical, pl.Enum(["9", "8", "7"])]
+)
+def test_forecasts_join_to_polars_events_whatever_the_type_of_their_ids(dtype):
+    events = pl.DataFrame({"thread_id": ["8", "7", "8"], "ts": [T0, T0 + 5, T0 + 9]}).cast({"thread_id": dtype})
+    forecasts = forecaster.load().predict(events, horizons="1h")
+    assert forecasts.schema["thread_id"] == dtype
+    assert events.join(forecasts, on="thread_id").sort("ts")["observed"].to_list() == [2, 1, 2]
+
+
+@pytest.mark.parametrize("dtype", ["int32", "category", "string"])
+def test_pandas_ids_keep_their_type_and_their_rows(dtype):
+    events = pd.DataFrame({"thread_id": [8, 7, 7], "ts": [T0 + 9, T0, T0 + 5]}, [5, 3, 1]).astype({"thread_id": dtype})
+    forecasts = forecaster.load().predict(events, horizons="1h")
+    assert forecasts.thread_id.dtype == events.thread_id.dtype
+    assert events.merge(forecasts).observed.tolist() == [1, 2, 2]
 
 
 def test_frame_with_a_bad_row_or_with_coarse_times_is_explained_in_pythons_words(frame, caplog):
