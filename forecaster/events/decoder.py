@@ -20,6 +20,7 @@ from forecaster.events.sources.values import Record
 
 WRITTEN = "$written"
 _NOWHERE: Record = {}
+_LONG_INTEGER = re.compile(rb"[0-9]{19}")
 _TOML_VALUE = re.compile(r"""\{\s*\w+\s*=|\[\s*["'{]""")  # a table or a list, which may hold commas
 
 
@@ -117,7 +118,7 @@ class Decoder:
         try:
             return self.read(record, context)
         except Rejected as rejection:
-            if value and rejection.reason == "bad_id":
+            if value and rejection.reason == "bad_id" and _LONG_INTEGER.search(value):
                 # The fast parser may itself have rounded an integer beyond 64 bits.
                 return self.read(parse_exactly(value, limits), context)
             if rejection.reason == "missing_field":
@@ -136,7 +137,10 @@ class Decoder:
                 return []
             if type(payload) is dict:
                 record = {"payload": payload, **payload}
-        return self._shape.events(record, context)
+        try:
+            return self._shape.events(record, context)
+        except RecursionError:  # within a file's limit, but too deep for Python to write as text
+            raise Rejected("too_deep", "a field of the record is nested too deeply") from None
 
     def names_thread(self, key: bytes | None, thread_id: str, headers: Headers = ()) -> bool:
         """Whether this Kafka key is that thread's id, in any usual encoding."""

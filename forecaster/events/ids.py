@@ -22,7 +22,7 @@ def parse_id(value: object, field: str) -> str | None:
     [' c7', '007', '3', '3', '3.0', None]
     """
     if type(value) is str:
-        if (value.isalnum() or value.isidentifier()) and len(value) <= SHORT_ID:
+        if len(value) <= SHORT_ID and (value.isalnum() or value.isidentifier()):
             return value
         return _from_text(value, field) if value.strip() else None
     if value is None:
@@ -65,7 +65,7 @@ def tidy_cell(text: str) -> str | float:
 
 def _from_text(text: str, field: str) -> str:
     try:
-        size = len(text.encode())
+        size = len(text[: MAX_ID_BYTES + 1].encode())
     except UnicodeEncodeError:
         cause = "is not valid Unicode; for a file that is not UTF-8, give its --encoding, such as cp1252"
         raise _bad(field, text, cause) from None

@@ -26,5 +26,8 @@ class Rejected(InputError):
 
 def shorten(value: object) -> str:
     """A value as a message shows it: escaped, on one line and of bounded length."""
-    text = repr(value)
+    try:
+        text = repr(value[:1000] if isinstance(value, str | bytes) else value)
+    except RecursionError:
+        return "(a deeply nested value)"
     return text if len(text) <= 80 else f"{text[:77]}..."

@@ -11,19 +11,22 @@ from forecaster.events.decoder import Decoder
 from forecaster.events.formats.rows import Row, typed_columns, typed_rows
 from forecaster.events.sources.values import Record
 
-BATCH = 20_000
+BATCH, SMALLEST_BATCH = 20_000, 8  # rows
+BATCH_BYTES = 64 << 20
 
 
 def read_parquet(stream: IO[bytes], decoder: Decoder, context: Record, done: Callable[[float], None]) -> Iterator[Row]:
     """Only the columns that are needed. `done` is told the share so far."""
     try:
-        file = pyarrow.parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us")
-        header = file.schema_arrow.names
+        layout = pyarrow.parquet.ParquetFile(stream)
+        header = layout.schema_arrow.names
         chosen = {name: header[index] for name, index in typed_columns(header, decoder).items()}
+        shared, batch_size = _within_memory(layout.metadata, set(chosen.values()))
+        file = pyarrow.parquet.ParquetFile(stream, read_dictionary=shared, coerce_int96_timestamp_unit="us")
 
         def rows() -> Iterator[tuple[Any, ...]]:
-            for number, batch in enumerate(file.iter_batches(BATCH, columns=list(set(chosen.values())))):
-                done(number * BATCH / file.metadata.num_rows)
+            for number, batch in enumerate(file.iter_batches(batch_size, columns=list(set(chosen.values())))):
+                done(number * batch_size / file.metadata.num_rows)
                 yield from zip(*(_values(batch.column(column)) for column in chosen.values()), strict=True)
 
         yield from typed_rows(list(chosen), rows(), decoder, context)
@@ -31,7 +34,33 @@ def read_parquet(stream: IO[bytes], decoder: Decoder, context: Record, done: Cal
         raise InputError(f"the Parquet file is damaged or truncated: {' '.join(str(error).split())}") from None
 
 
+def _within_memory(metadata: Any, columns: set[str]) -> tuple[list[str], int]:
+    """The columns of text whose rows can share their values, and the rows in a batch.
+
+    Parquet stores a repeated text once, so a tiny file can unpack to gigabytes. Where rows cannot share a text, a
+    batch must fit even if each row is as large as all that its column stores.
+    """
+    shared, unshared, largest = set(), set(), 1
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            path = chunk.path_in_schema
+            is_read = path in columns or path.partition(".")[0] in columns
+            if not is_read or not chunk.physical_type.endswith("BYTE_ARRAY"):
+                continue
+            has_deltas = any(encoding.startswith("DELTA") for encoding in chunk.encodings)
+            if path in columns and chunk.physical_type == "BYTE_ARRAY" and not has_deltas:
+                shared.add(path)
+            else:
+                unshared.add(path)
+                largest = max(largest, chunk.total_uncompressed_size)
+    return sorted(shared - unshared), max(SMALLEST_BATCH, min(BATCH, BATCH_BYTES // largest))
+
+
 def _values(column: Any) -> list[Any]:
+    if pyarrow.types.is_dictionary(column.type):
+        used = column.indices.unique().drop_null()
+        by_index = dict(zip(used.to_pylist(), _values(column.dictionary.take(used)), strict=True))
+        return list(map(by_index.get, column.indices.to_pylist()))
     if pyarrow.types.is_timestamp(column.type):  # Python has no nanoseconds, and zones are slow
         column = column.cast(pyarrow.timestamp("us", column.type.tz), safe=False).cast(pyarrow.timestamp("us"))
     values: list[Any] = column.to_pylist()

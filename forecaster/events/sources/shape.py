@@ -89,7 +89,7 @@ class Shape:
         if self._plain_names:
             thread: Any
             thread, ts, own, parent, thread_ts, author, count, deleted = map(record.get, self._plain_names)
-            is_plain_id = type(thread) is str and thread.isalnum() and len(thread) < SHORT_ID
+            is_plain_id = type(thread) is str and len(thread) < SHORT_ID and thread.isalnum()
             if is_plain_id and deleted is None:
                 fields = self.preset.fields
                 may_observe = ts is None or self._observations.come_first

@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import lzma
+import tracemalloc
 import zipfile
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -218,6 +219,34 @@ def test_parquet_keeps_large_ids_zones_and_nested_fields(read):
     ]
     with pytest.raises(InputError, match="thread_id and ts are needed, but there are link, TS"):
         read(content)
+
+
+@pytest.mark.parametrize("shape", ["dictionary", "nested", "deltas"])
+def test_parquet_that_repeats_a_huge_id_is_refused_for_it_without_unpacking_every_row(read, shape):
+    rows = 200 if shape == "deltas" else 1000
+    ids = pyarrow.DictionaryArray.from_arrays([0] * rows, ["x" * 2**20])
+    column = {"dictionary": ids, "nested": pyarrow.StructArray.from_arrays([ids], ["id"])}.get(shape)
+    options = {"use_dictionary": False, "column_encoding": {"t": "DELTA_BYTE_ARRAY"}} if column is None else {}
+    table = pyarrow.table({"t": ids.dictionary_decode() if column is None else column, "ts": [5] * rows})
+    options |= {"store_schema": False, "dictionary_pagesize_limit": 2**22, "compression": "zstd"}
+    pyarrow.parquet.write_table(table, file := io.BytesIO(), **options)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"line 1: .* is longer than 256 bytes"):
+            read(file.getvalue(), decoder=Decoder({"thread_id": "t.id|t"}))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 100 << 20
+
+
+@pytest.mark.parametrize("field", ["thread_id", "ts", "parent_id"])
+@pytest.mark.parametrize("brackets", [("[", "]"), ('{"a":', "}")])
+def test_field_that_is_nested_almost_to_the_limit_is_refused_by_name(read, field, brackets):
+    opening, closing = brackets
+    record = json.dumps({"thread_id": "t", "ts": 1, field: "?"}).replace('"?"', opening * 990 + "1" + closing * 990)
+    with pytest.raises(InputError, match=f"line 1: {field} .* is neither"):
+        read(record + "\n")
 
 
 def test_bad_rows_can_be_skipped_and_are_then_counted_by_reason(read, caplog):
