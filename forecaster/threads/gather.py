@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -99,7 +99,15 @@ def checked_corpus(
     as_of: float | None = None,
 ) -> Corpus:
     """As `gather`, with a word on what looks wrong. Some event must have each feature and signal that is `required`."""
-    corpus = gather(events, features, as_of, signals)
+    dated: set[str] = set()  # a post that is dated after its comments is not believed, and yet not missing
+
+    def noting_posts() -> Iterator[Event]:
+        for event in events:
+            if event.event_id == event.thread_id or event.thread_ts is not None:
+                dated.add(event.thread_id)
+            yield event
+
+    corpus = gather(noting_posts(), features, as_of, signals)
     for name in features:
         if np.isnan(corpus.column(name)).all():
             if name in required:
@@ -112,7 +120,7 @@ def checked_corpus(
                     f"no event has a total or a vote for the signal {name}; correct or drop it in --signals"
                 )
             log.warning("no event has a total or a vote for the signal %s, so it is taken as unknown", name)
-    if (without := int((corpus.posted == 0).sum())) > len(corpus) / 2:
+    if (without := sum(thread not in dated for thread in corpus.ids)) > len(corpus) / 2:
         log.warning(
             "warning: %d of %d threads have no post, so their age is unknown; `forecaster inspect` may say why",
             without,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from forecaster.events.audit.clocks import Clocks
 from forecaster.events.audit.totals import Totals
 from forecaster.events.audit.unread import Unread
 from forecaster.events.decoder import Decoder
@@ -17,6 +18,7 @@ class Audit:
 
     def __init__(self, decoder: Decoder) -> None:
         self._decoder, self._totals, self.unread = decoder, Totals(), Unread(decoder.preset)
+        self.clocks = Clocks()
         self._of_rules = decoder.report_to(self._totals)
         self._has_totals = decoder.preset.states_totals
         self._first: Any = None
@@ -29,6 +31,7 @@ class Audit:
         self.unread.look_at(raw)
 
     def event(self, event: Event) -> None:
+        self.clocks.note(event)
         if event.role == SNAPSHOT:
             self.snapshots += 1
             self._has_counts |= event.thread_count is not None
@@ -47,6 +50,7 @@ class Audit:
         short = self._totals.warning() if whole else None
         yield from filter(None, [self.unmatched_posts(), short, self._only_posts(), self.unread.warning()])
         yield from self._of_rules
+        yield from self.clocks.warnings()
         if self.snapshots >= MANY_POSTS and not self._has_counts and not self._comments:
             yield "there is no comment, and no snapshot has a count of them; name it with --fields thread_count=NAME"
 
