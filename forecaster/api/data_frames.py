@@ -17,6 +17,7 @@ from forecaster.api.arguments import native
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
 from forecaster.events import DATE_ORDERS, Decoder, Event, Rejected, read_events
+from forecaster.events.audit.outliers import Trusted
 from forecaster.events.audit.screening import screened
 from forecaster.events.decoder import parse_fields
 from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS
@@ -43,14 +44,19 @@ class Reading(TypedDict, total=False):
     preset: FilePath
     posts: Sequence[str] | str
     follow_parents: bool
+    first_is_post: bool
     shared_names: Sequence[str] | str
     date_order: str
     encoding: str
     bad_rows: Literal["stop", "skip"]
+    keep_outliers: bool
 
 
 class Table:
-    """The events that a function was given, with the `features` and `signals` asked for, and those of a `model`."""
+    """The events that a function was given, with the `features` and `signals` asked for, and those of a `model`.
+
+    `latest` is the last time from which they are to be forecast.
+    """
 
     def __init__(
         self,
@@ -60,6 +66,7 @@ class Table:
         signals: Sequence[str] = (),
         model: Model | None = None,
         as_of: float | None = None,
+        latest: float | None = None,
     ) -> None:
         self._backend: Any = None  # the library of the frame that was given
         self._numeric_ids = False
@@ -70,24 +77,27 @@ class Table:
             self.signals = named_signals(signals, reading.get("preset"))
             kept = list(dict.fromkeys([*self.features, *(model.features if model else ())]))
             heeded = options["signals"] = list(dict.fromkeys([*self.signals, *(model.signals if model else ())]))
-            read = self._read(events, kept, options)
+            read = self._read(events, kept, options, latest)
             self.corpus: Corpus = checked_corpus(read, kept, heeded, [*features, *signals], as_of)
         except InputError as error:
             raise InputError(in_pythons_words(str(error))) from None
 
-    def _read(self, events: Events, features: Sequence[str], options: dict[str, Any]) -> Iterator[Event]:
+    def _read(
+        self, events: Events, features: Sequence[str], options: dict[str, Any], latest: float | None
+    ) -> Iterator[Event]:
         encoding, skip = options.pop("encoding", None), options.pop("bad_rows", None) == "skip"
+        trusted = Trusted(options.pop("keep_outliers", False), latest)
         decoder = Decoder(features=features, **options)
         items = [events] if isinstance(events, str | os.PathLike) else events
         items = list(items) if isinstance(items, Iterator) else items
         if not isinstance(items, list | tuple):
             self.names = ["The data frame"]
-            return screened([("the data frame", self._frame_rows(_frame(events), decoder))], decoder, skip)
+            return screened([("the data frame", self._frame_rows(_frame(events), decoder))], decoder, skip, trusted)
         if items and all(isinstance(path, str | os.PathLike) for path in items):
             self.names = list(map(short_name_of, items))
-            return read_events(list(map(os.fspath, items)), decoder, encoding, skip)
+            return read_events(list(map(os.fspath, items)), decoder, encoding, skip, trusted=trusted)
         self.names = ["The list"]
-        return screened([("the list", self._list_rows(items, decoder))], decoder, skip)
+        return screened([("the list", self._list_rows(items, decoder))], decoder, skip, trusted)
 
     def _frame_rows(self, frame: Any, decoder: Decoder) -> Iterator[Row]:
         self._backend, chosen = frame.implementation, _columns_to_read(frame, decoder)
@@ -139,7 +149,7 @@ def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:
     """Of narwhals. NaN stands for a missing value, which each library then writes in its own way."""
     frame = nw.from_dict(dict(columns), backend=backend)
     floats = [name for name, dtype in frame.schema.items() if dtype == nw.Float64]
-    gaps = [name for name in floats if np.isnan(columns[name]).any()]
+    gaps = [name for name in floats if frame.get_column(name).is_nan().any()]
     return frame.with_columns(*(nw.when(~nw.col(name).is_nan()).then(nw.col(name)).alias(name) for name in gaps))
 
 

@@ -85,7 +85,8 @@ class Model:
             arguments.several("intervals", arguments.level, intervals),
         )
         rows = None if at is None else AskedRows(at, reading.get("date_order"))
-        table, models = Table(events, reading, model=self._model, as_of=moment), always(self._model)
+        latest = moment if rows is None else max(rows.times, default=None)
+        table, models = Table(events, reading, model=self._model, as_of=moment, latest=latest), always(self._model)
         if rows is None:
             return table.like(columns_of(models, at_ages(table.corpus, ages), layout))
         columns = columns_of(models, at_times(table.corpus, rows.ids, rows.times), layout, with_times=True)

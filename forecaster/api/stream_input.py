@@ -10,6 +10,7 @@ from forecaster.common.errors import InputError
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.decoder import WRITTEN
+from forecaster.events.first_posts import ONLY_FOR_FILES
 from forecaster.events.parents import RecentParents
 from forecaster.events.sources import BUILT_IN
 from forecaster.events.sources.preset import preset_content
@@ -24,6 +25,8 @@ def plain_reading(reading: Reading) -> dict[str, Any]:
     options = checked_reading(reading)
     if options.keys() & {"encoding", "posts"}:
         raise InputError("encoding and posts are for files; a Stream takes records, and tells a post by its fields")
+    if options.pop("keep_outliers", False):
+        raise InputError("keep_outliers is for files and frames; a Stream keeps every event that is dated in the past")
     if (preset := options.get("preset")) is not None and preset not in BUILT_IN:
         options["preset"] = preset_content(preset)
     return options | {"fields": dict(options.get("fields") or {})}
@@ -36,6 +39,8 @@ class StreamInput:
         self._options = options
         of_decoder = {name: value for name, value in options.items() if name not in ("bad_rows", "parents")}
         self.decoder = Decoder(features=fields, **of_decoder)
+        if self.decoder.preset.first_is_post:
+            raise InputError(ONLY_FOR_FILES)
         follows = self.decoder.preset.follow_parents
         self._parents = RecentParents(KEEP_IDS, options.pop("parents", None)) if follows else None
 

@@ -65,7 +65,8 @@ def _predict(args: Namespace) -> None:
     if args.at == "":
         raise InputError("--at needs the name of a file")
     moments = args.at and moments_in_file(args.at, args.encoding, args.date_order)
-    corpus, layout = inputs.threads_from(args, model, as_of), Layout(args.horizons, args.intervals)
+    latest = max(moments[1], default=None) if moments else as_of
+    corpus, layout = inputs.threads_from(args, model, as_of, latest), Layout(args.horizons, args.intervals)
     asked = at_times(corpus, *moments) if moments else at_ages(corpus, args.age)
     progress.detail(f"forecasting {len(corpus):,} threads")
     models = always(model)

@@ -29,6 +29,7 @@ class Decoder:
 
     A post also keeps the fields named in `features`. With `carry` it keeps all its others too, short of long text.
     The totals and votes of the `signals` are read. `posts` names the tables, topics or files that hold only posts.
+    With `first_is_post`, comments keep those fields too, until `with_first_as_post` has seen them all.
 
     >>> Decoder({"thread_id": "link.id"}).decode(b'{"link": {"id": 7}, "ts": 9.5}') == [Event("7", 9.5)]
     True
@@ -46,6 +47,7 @@ class Decoder:
         schema_registry: str | None = None,
         signals: Sequence[str] = (),
         shared_names: Sequence[str] = (),
+        first_is_post: bool = False,
     ) -> None:
         self.fields, described = dict(fields or {}), load_preset(preset)
         known = dict.fromkeys(
@@ -55,6 +57,7 @@ class Decoder:
             raise InputError(f"{unknown[0]!r} is not a field of an event; the fields are {', '.join(known)}")
         described = described.with_fields(self.fields)
         described = described.with_posts_from(list(posts)) if posts else described
+        described = described.taking_first_as_post() if first_is_post else described
         self.preset = described.following_parents() if follow_parents else described
         self._shape = Shape(self.preset, date_order, carry)
         self._shape.shared_names = frozenset(name.strip().lower() for name in shared_names)

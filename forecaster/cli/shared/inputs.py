@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from forecaster.cli.shared import options, progress
+from forecaster.common.errors import InputError
 from forecaster.events import DATE_ORDERS, Event
 from forecaster.events.sources import BUILT_IN
 
@@ -56,9 +57,11 @@ def add_file_options(parser: ArgumentParser, name: str = "events", count: str = 
     parser.add_argument(name, metavar="EVENTS", nargs=count, help=formats)
     add_field_options(parser)
     add_joining_options(parser)
+    parser.add_argument("--first-is-post", action="store_true", help="each thread's earliest row is its post")
     parser.add_argument("--encoding", help="of files with no byte-order mark, such as cp1252 (default: utf-8)")
     parser.add_argument("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2024")
     parser.add_argument("--bad-rows", choices=["stop", "skip"], default="stop", help="default: %(default)s")
+    parser.add_argument("--keep-outliers", action="store_true", help="keep past rows dated far from all the others")
 
 
 def decoder_from(
@@ -66,11 +69,15 @@ def decoder_from(
 ) -> "Decoder":
     """From those of the options that the command has. It reads these `signals` beside those of --signals."""
     from forecaster.events.decoder import Decoder, parse_fields
+    from forecaster.events.first_posts import ONLY_FOR_FILES
 
-    names = "date_order", "posts", "follow_parents", "schema_registry", "shared_names"
+    names = "date_order", "posts", "follow_parents", "first_is_post", "schema_registry", "shared_names"
     given = {name: value for name, value in vars(args).items() if name in names}
     given["signals"] = list(dict.fromkeys([*signals_from(args), *signals]))
-    return Decoder(parse_fields(args.fields or ""), args.preset, features=features, carry=carry, **given)
+    decoder = Decoder(parse_fields(args.fields or ""), args.preset, features=features, carry=carry, **given)
+    if decoder.preset.first_is_post and not vars(args).get("events"):
+        raise InputError(ONLY_FOR_FILES)
+    return decoder
 
 
 def features_from(args: Namespace) -> list[str]:
@@ -85,15 +92,19 @@ def signals_from(args: Namespace) -> list[str]:
     return named_signals(vars(args).get("signals", ()), args.preset)
 
 
-def events_from(args: Namespace, decoder: "Decoder | None" = None) -> Iterator[Event]:
-    """By default with the posts' other fields, to pass them on."""
+def events_from(args: Namespace, decoder: "Decoder | None" = None, latest: float | None = None) -> Iterator[Event]:
+    """By default with the posts' other fields, to pass them on. `latest` is the last time that is forecast from."""
     from forecaster.events import read_events
+    from forecaster.events.audit.outliers import Trusted
 
     decoder = decoder or decoder_from(args, carry=True)
-    return read_events(args.events, decoder, args.encoding, args.bad_rows == "skip", progress.detail)
+    trusted = Trusted(args.keep_outliers, latest)
+    return read_events(args.events, decoder, args.encoding, args.bad_rows == "skip", progress.detail, trusted)
 
 
-def threads_from(args: Namespace, model: "Model | None" = None, as_of: float | None = None) -> "Corpus":
+def threads_from(
+    args: Namespace, model: "Model | None" = None, as_of: float | None = None, latest: float | None = None
+) -> "Corpus":
     """With the values of --features and --signals, which are left holding their names, and of a model's."""
     from forecaster.threads.gather import checked_corpus
 
@@ -101,4 +112,4 @@ def threads_from(args: Namespace, model: "Model | None" = None, as_of: float | N
     args.features, args.signals = features_from(args), signals_from(args)
     names = list(dict.fromkeys([*args.features, *(model.features if model else ())]))
     decoder = decoder_from(args, names, signals=model.signals if model else ())
-    return checked_corpus(events_from(args, decoder), names, decoder.signals, typed, as_of)
+    return checked_corpus(events_from(args, decoder, latest), names, decoder.signals, typed, as_of)

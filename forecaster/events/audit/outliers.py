@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from itertools import chain, islice
 from statistics import median_low
+from typing import NamedTuple
 
 from forecaster.common.durations import DAY
 from forecaster.common.utc import utc_date
@@ -20,6 +21,16 @@ MOST_OUTLIERS, LARGEST_SHARE = 10_000, 0.1  # more rows than this are a part of 
 FEW_OUTLIERS = 3  # may be more than that share of a small file, as long as they are under half of it
 NAMED = 10  # outliers that get a warning of their own
 Placed = tuple[tuple[str, int], Event]  # with its file and line
+
+
+class Trusted(NamedTuple):
+    """The outlying dates that the user vouches for. One in the future or at the start of 1970 is never real."""
+
+    all_past: bool = False
+    up_to: float | None = None  # the time of a forecast; the site ran on until then, so a late row may be real
+
+
+NO_DATES = Trusted()
 
 
 class _Range:
@@ -40,7 +51,7 @@ class _Range:
         self.low, self.high = min(self.low, time), max(self.high, time)
 
 
-def without_outliers(rows: Iterator[Placed], now: float) -> Iterator[Event]:
+def without_outliers(rows: Iterator[Placed], now: float, trusted: Trusted = NO_DATES) -> Iterator[Event]:
     """A row that is far from those before it is held back to the end, when it is known whether others joined it."""
     first = list(islice(rows, FIRST_ROWS))
     if not first:
@@ -63,8 +74,12 @@ def without_outliers(rows: Iterator[Placed], now: float) -> Iterator[Event]:
             held.append(row)
 
     _accept_held(accepted, [event.ts for _, event in held], count)
+    if trusted.all_past:
+        accepted.extend(UNSET_BELOW)
+    if (latest := now if trusted.all_past else trusted.up_to) is not None:
+        accepted.high = max(accepted.high, min(latest, now))
     yield from (event for _, event in held if event.ts in accepted)
-    _warn(outliers + [(place, event) for place, event in held if event.ts not in accepted])
+    _warn(outliers + [(place, event) for place, event in held if event.ts not in accepted], now)
 
 
 def _accept_held(accepted: _Range, times: list[float], rows: int) -> None:
@@ -83,12 +98,15 @@ def _has_outlying_post(event: Event) -> bool:
     return posted is not None and (posted > event.ts + YEAR or (posted < UNSET_BELOW and event.ts > RECENT_FROM))
 
 
-def _warn(outliers: list[Placed]) -> None:
+def _warn(outliers: list[Placed], now: float) -> None:
     for (name, line), event in outliers[:NAMED]:
+        cure = ""
         if _has_outlying_post(event):
             cause = f"its thread's post is dated {utc_date(event.thread_ts or 0.0)}"
         else:
             cause = f"it is dated {utc_date(event.ts)}"
-        log.warning("warning: %s: line %d is left out: %s, far from the other rows", name, line, cause)
+            if UNSET_BELOW <= event.ts <= now:
+                cure = "; if it is real, give --keep-outliers"
+        log.warning("warning: %s: line %d is left out: %s, far from the other rows%s", name, line, cause, cure)
     if len(outliers) > NAMED:
         log.warning("warning: %d more such rows are left out", len(outliers) - NAMED)

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator
 
 from forecaster.common.errors import InputError
 from forecaster.events.audit.auditor import Audit
-from forecaster.events.audit.outliers import Placed, without_outliers
+from forecaster.events.audit.outliers import NO_DATES, Placed, Trusted, without_outliers
 from forecaster.events.decoder import Decoder
 from forecaster.events.event import CLOSES, CONNECTS, DELETES, FIELDS, NO_TIME, THREAD_COUNT, Event
+from forecaster.events.first_posts import with_first_as_post
 from forecaster.events.formats.rows import HINT, Row
 from forecaster.events.parents import with_threads
 from forecaster.events.rejection import Rejected
@@ -19,12 +20,15 @@ log = logging.getLogger(__name__)
 MOST_BAD_IN_A_ROW = 50_000  # after which the input is of the wrong kind, and may be endless
 
 
-def screened(inputs: Iterable[tuple[str, Iterable[Row]]], decoder: Decoder, skip_bad_rows: bool) -> Iterator[Event]:
+def screened(
+    inputs: Iterable[tuple[str, Iterable[Row]]], decoder: Decoder, skip_bad_rows: bool, trusted: Trusted = NO_DATES
+) -> Iterator[Event]:
     """`inputs` are names, each with its rows."""
     orphans: list[Placed] = []
     audit = Audit(decoder)
-    events = _events(inputs, decoder, skip_bad_rows, audit)
-    for event in _dated(with_threads(events, orphans) if decoder.preset.follow_parents else events):
+    rows = _events(inputs, decoder, skip_bad_rows, audit)
+    events = _dated(with_threads(rows, orphans) if decoder.preset.follow_parents else rows, trusted)
+    for event in with_first_as_post(events) if decoder.preset.first_is_post else events:
         audit.event(event)
         yield event
     for warning in audit.warnings():
@@ -45,7 +49,7 @@ def _with_hint(rejection: Rejected, audit: Audit) -> str:
     return f"{rejection}. {HINT}. So far, {unmatched}" if unmatched else f"{rejection}. {HINT}"
 
 
-def _dated(rows: Iterable[Placed]) -> Iterator[Event]:
+def _dated(rows: Iterable[Placed], trusted: Trusted) -> Iterator[Event]:
     """Without outlying dates. A deletion or closing with no time is put at the end, by when it had surely happened."""
     undated: list[Event] = []
 
@@ -57,7 +61,7 @@ def _dated(rows: Iterable[Placed]) -> Iterator[Event]:
                 yield place, event
 
     end = NO_TIME
-    for event in without_outliers(with_times(), time.time()):
+    for event in without_outliers(with_times(), time.time(), trusted):
         end = max(end, event.ts)
         yield event
     yield from (event._replace(ts=end) for event in undated)

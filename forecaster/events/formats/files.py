@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from itertools import chain
@@ -12,11 +12,12 @@ from typing import IO
 
 from forecaster.common.errors import InputError, optional
 from forecaster.common.outputs import FilePath
+from forecaster.events.audit.outliers import NO_DATES, Trusted
 from forecaster.events.audit.screening import screened
 from forecaster.events.decoder import Decoder
 from forecaster.events.event import Event
 from forecaster.events.formats.archives import CHUNK, Unpacked, seekable
-from forecaster.events.formats.folders import list_folder
+from forecaster.events.formats.folders import distinct_names, list_folder
 from forecaster.events.formats.json_files import json_values, read_json
 from forecaster.events.formats.json_records import DOCUMENT
 from forecaster.events.formats.lines import is_blank, lines_of, text_of
@@ -24,6 +25,7 @@ from forecaster.events.formats.rows import NoEvents, Row
 from forecaster.events.formats.tables import read_table
 from forecaster.events.formats.unsupported import HEAD, unsupported_format
 from forecaster.events.rejection import Rejected
+from forecaster.events.sources.preset import DISTINCT_FILE, FILE
 from forecaster.events.sources.values import Record
 
 log = logging.getLogger(__name__)
@@ -43,11 +45,13 @@ def read_events(
     encoding: str | None = None,
     skip_bad_rows: bool = False,
     progress: Progress = lambda _: None,
+    trusted: Trusted = NO_DATES,
 ) -> Iterator[Event]:
     """Every event of every file or folder, as it is read; `-` is standard input. A bad row raises InputError."""
     warn = partial(log.warning, "warning: %s")
-    inputs = chain.from_iterable(inputs_at(path, decoder, encoding, warn, progress) for path in paths)
-    return screened(inputs, decoder, skip_bad_rows)
+    names = distinct_names(paths) if FILE in decoder.paths("thread_id") else None
+    inputs = chain.from_iterable(inputs_at(path, decoder, encoding, warn, progress, names) for path in paths)
+    return screened(inputs, decoder, skip_bad_rows, trusted)
 
 
 def name_of(path: str) -> str:
@@ -69,13 +73,20 @@ def inputs_at(
     encoding: str | None,
     warn: Callable[[str], None] | None,
     progress: Progress = lambda _: None,
+    names: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[str, Iterator[Row]]]:
     """The name and the rows of a file, or of each data file under a folder. Read one's rows before taking the next.
 
-    Given a way to `warn`, it leaves out a folder's files that hold nothing like an event, and counts them.
+    Given a way to `warn`, it leaves out a folder's files that hold nothing like an event, and counts them. `names`
+    are from `distinct_names`.
     """
+
+    def context_of(file: str, folder: str = "") -> Record:
+        name = os.path.basename(file)
+        return {FILE: name, DISTINCT_FILE: (names or {}).get(file, name), "$folder": folder.replace(os.sep, "/")}
+
     if path == "-" or not os.path.isdir(path):
-        yield name_of(path), _read_rows(path, decoder, encoding, progress)
+        yield name_of(path), _read_rows(path, decoder, encoding, progress, context_of(path))
         return
     progress(f"listing {path}")
     files, others = list_folder(path)
@@ -83,7 +94,7 @@ def inputs_at(
     for number, file in enumerate(files, 1):
         progress(f"reading {path}, file {number:,} of {len(files):,}")
         within = os.path.basename(os.path.abspath(path)) + "/" + os.path.dirname(file)[len(path) :]
-        rows = _read_rows(file, decoder, encoding, lambda _: None, within.replace(os.sep, "/"))
+        rows = _read_rows(file, decoder, encoding, lambda _: None, context_of(file, within))
         yield file, _unless_unrelated(file, rows, left_out) if warn else rows
     total = len(files) + len(others)
     if len(left_out) == total:
@@ -110,10 +121,7 @@ def _unless_unrelated(file: str, rows: Iterator[Row], left_out: list[str]) -> It
         left_out.append(f"{file}: line {line}: {rejection}")
 
 
-def _read_rows(
-    path: str, decoder: Decoder, encoding: str | None, progress: Progress, folder: str = ""
-) -> Iterator[Row]:
-    context = {"$file": os.path.basename(path), "$folder": folder}
+def _read_rows(path: str, decoder: Decoder, encoding: str | None, progress: Progress, context: Record) -> Iterator[Row]:
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             size = os.path.getsize(path) if path != "-" else 0

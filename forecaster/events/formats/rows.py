@@ -12,6 +12,7 @@ from forecaster.events.sources.values import Record, bare_name
 # The line or row's number, the record as it was written, and what it was read as.
 Row = tuple[int, Any, list[Event] | Rejected]
 HINT = "Give other names with --fields or --preset; `forecaster inspect` suggests some"
+_NO_COLUMNS = frozenset({"$file", "$folder"})
 
 
 class NoEvents(InputError):
@@ -37,12 +38,17 @@ def has_required(header: Iterable[str], decoder: Decoder, nested: bool = False) 
         return True
     return all(
         any(plain(path) in names or (nested and plain(path.partition(".")[0]) in names) for path in paths)
-        for paths in decoder.required
+        for paths in required_columns(decoder)
     )
 
 
+def required_columns(decoder: Decoder) -> list[list[str]]:
+    """A table needs one of each list. A field that is a constant, or the file's name, needs none."""
+    return [paths for paths in decoder.required if paths and _NO_COLUMNS.isdisjoint(paths)]
+
+
 def required_names(decoder: Decoder) -> str:
-    usual = ([path for path in paths if path not in (SNAPSHOT_TS, SIGNAL_TS)] for paths in decoder.required)
+    usual = ([path for path in paths if path not in (SNAPSHOT_TS, SIGNAL_TS)] for paths in required_columns(decoder))
     return " and ".join(" or ".join(paths[:2]) for paths in usual)
 
 
@@ -57,7 +63,7 @@ def columns(header: Sequence[str], decoder: Decoder) -> dict[str, int]:
             indices = [index for index in indices if header[index].strip() == path] or indices
         if len(indices) > 1:
             raise InputError(f"columns {indices[0] + 1} and {indices[1] + 1} are both {path}; rename one")
-        if indices and path not in ("$topic", "$file", "$folder", "$holder", "$written"):
+        if indices and path not in (*_NO_COLUMNS, "$topic", "$holder", "$written"):
             found[path] = indices[0]
     if decoder.carry:
         others = {name.strip(): index for index, name in enumerate(header) if index not in found.values()}

@@ -35,11 +35,12 @@ KINDS = ("skip", "post", "comment", "close", "delete", "private", "snapshot", "v
 USUAL = (*FIELDS, AUTHOR, THREAD_COUNT, DELETED_TS)
 READ = (*USUAL, SNAPSHOT_TS, SIGNAL_TS, HIDDEN, SIGNAL, AMOUNT)
 WARNING = "warning"  # beside a rule's fields: what to tell the user when it holds
+FILE, DISTINCT_FILE = "$file", "$distinct_file"  # a file's name, alone and with the folders that tell it from others
 _TYPE_NAMES = {list: "a list of names", str: "text", bool: "true or false"}
 _SETTINGS: dict[str, type] = {
     **dict.fromkeys(("inside", "each", "ignore", "features", "signals"), list),
     **dict.fromkeys(("post_prefix", "comment_prefix"), str),
-    **dict.fromkeys(("follow_parents", "null_parent_is_post", "inherit", "total_includes_post"), bool),
+    **dict.fromkeys(("follow_parents", "first_is_post", "null_parent_is_post", "inherit", "total_includes_post"), bool),
 }
 
 
@@ -64,6 +65,7 @@ class Preset:
     post_prefix: str = ""
     comment_prefix: str = ""
     follow_parents: bool = False
+    first_is_post: bool = False
     null_parent_is_post: bool = False
     unmatched_posts: set[str] = field(default_factory=set)  # the names in --posts that no record has come from so far
 
@@ -97,7 +99,7 @@ class Preset:
             return rule._replace(fields={name: value for name, value in rule.fields.items() if name not in overridden})
 
         rules = {kind: tuple(cleared(kind, rule) for rule in some) for kind, some in self.rules.items()}
-        return replace(self, fields={**self.fields, **{name: _given(paths[name]) for name in paths}}, rules=rules)
+        return replace(self, fields={**self.fields, **{name: _given(name, paths[name]) for name in paths}}, rules=rules)
 
     def with_posts_from(self, sources: list[str]) -> "Preset":
         """For posts that have tables, topics or files of their own, and so are numbered apart from comments."""
@@ -110,6 +112,11 @@ class Preset:
             null_parent_is_post=True,
             unmatched_posts=unmatched,
         )
+
+    def taking_first_as_post(self) -> "Preset":
+        """Rows are then numbered apart from threads, so one whose id happens to be its thread's is not the post."""
+        prefix = self.comment_prefix or "comment:"
+        return replace(self, first_is_post=True, comment_prefix=prefix, null_parent_is_post=True)
 
     def following_parents(self) -> "Preset":
         """With no rule for posts, they are the records with no parent."""
@@ -133,6 +140,7 @@ def load_preset(name: str | os.PathLike[str] | dict[str, Any] | None) -> Preset:
         preset = _parse(content)
     except InputError as error:
         raise InputError(f"preset: {error}" if content is name else f"preset {name}: {error}") from None
+    preset = preset.taking_first_as_post() if preset.first_is_post else preset
     return preset.following_parents() if preset.follow_parents else preset
 
 
@@ -163,7 +171,7 @@ def _rules_for_posts_from(source: str, unmatched: set[str]) -> list[Rule]:
         "$topic": name,
         "$.source.table|$.source.collection": name,  # Debezium's envelope
         "__table|__collection": name,  # and its flattened form
-        "$file": {"matches": rf"^{re.escape(name)}(\.|$)"},
+        FILE: {"matches": rf"^{re.escape(name)}(\.|$)"},
         "$folder": {"matches": rf"(^|/){re.escape(name)}(/|$)"},
     }
 
@@ -211,14 +219,21 @@ def _rule(table: Any) -> Rule:
     return Rule(tests, fields)
 
 
-def _given(spec: object) -> Value:
+def _field(name: str, spec: object) -> Value:
+    """Where a whole file is one thread, its name alone may not tell it from a file in another folder."""
+    if name == "thread_id" and spec == FILE:
+        return Value(at_path(DISTINCT_FILE).get, (FILE,), FILE)
+    return parse_value(spec)
+
+
+def _given(name: str, spec: object) -> Value:
     """From --fields, where a column may also have a bar or braces in its own name."""
-    value = parse_value(spec)
+    value = _field(name, spec)
     return first_of([value, at_path(spec)], spec) if isinstance(spec, str) and spec not in value.paths else value
 
 
 def _values(table: Any) -> dict[str, Value]:
-    return {name: parse_value(spec) for name, spec in _table(table).items()}
+    return {name: _field(name, spec) for name, spec in _table(table).items()}
 
 
 def _table(value: Any) -> dict[str, Any]:

@@ -146,7 +146,7 @@ class Shape:
         elif event := self._post_or_comment(view, as_post):
             if self.other.signals:
                 event = event._replace(totals=self.other.totals(view, as_post or self._as_comment(view) or {}))
-            if event.event_id == event.thread_id:
+            if event.event_id == event.thread_id or self.preset.first_is_post:
                 erased = deletion and not self._forecasts_the_past
                 public = not erased and self._matching("private", view) is None
                 event = self.other.added_to(event, view, innermost, as_post or self._as_comment(view) or {}, public)

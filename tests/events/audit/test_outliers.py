@@ -1,7 +1,10 @@
+import json
 import time
 
 import pytest
 
+import forecaster
+from forecaster.cli import main
 from forecaster.events import Decoder, Event, read_events
 from tests.rig import T0, thread, write_events
 
@@ -45,3 +48,23 @@ def test_sparse_or_unusual_times_are_all_kept(tmp_path, caplog, times):
     events = [Event("a", float(time)) for time in times]
     assert sorted(read(tmp_path, events)) == sorted(events)
     assert caplog.text == ""
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [([], 0), (["--keep-outliers"], 1), (["--as-of", str(T0 + 500 * DAY)], 1), (["--at", "at.csv"], 1)],
+)
+def test_late_reply_is_kept_if_the_user_vouches_for_its_date(tmp_path, monkeypatch, capsys, caplog, options, kept):
+    monkeypatch.chdir(tmp_path)
+    odd = [Event("a", T0 + 430 * DAY, "late"), Event("a", 0.0, "unset"), Event("a", 4.08e9, "future")]
+    write_events(tmp_path / "events.jsonl", [*thread("a", range(1, 301)), *odd])
+    (tmp_path / "at.csv").write_text(f"thread_id,as_of\na,{T0 + 500 * DAY}\n")
+    main(["predict", "events.jsonl", *options])
+    assert json.loads(capsys.readouterr().out)["observed"] == 300 + kept
+    assert (caplog.text.count("is left out"), caplog.text.count("give --keep-outliers")) == (3 - kept, 1 - kept)
+
+
+def test_python_keeps_an_old_post_on_request_and_a_late_reply_up_to_as_of():
+    rows = [{"thread_id": "a", "ts": T0 + age} for age in (-500 * DAY, *range(300), 430 * DAY)]
+    options = [{}, {"as_of": T0 + 500 * DAY}, {"keep_outliers": True}]
+    assert [forecaster.load().predict(rows, **one).observed[0] for one in options] == [300, 301, 302]

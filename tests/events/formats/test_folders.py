@@ -60,3 +60,19 @@ def test_output_may_not_replace_a_file_in_an_input_folder(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["predict", make(tmp_path, {"a.json": event("a")}), "--out", str(tmp_path / "a.json")])
     assert (tmp_path / "a.json").read_bytes() == event("a")
+
+
+def test_data_whose_name_begins_with_a_dot_is_read_or_named(tmp_path, caplog):
+    litter = {"._a.json": b"\0\5\26\7", ".DS_Store": b"\0", ".ipynb_checkpoints/a.json": event("copy")}
+    folder = make(tmp_path, {"a.json": event("a"), ".NET.json": event("net"), ".old/b.json": event("b")} | litter)
+    assert [one.thread_id for one in read_events([folder], Decoder())] == ["net", "a"]
+    [warning] = caplog.messages
+    assert "1 of 3 files are left out" in warning
+    assert ".old: this is a hidden folder" in warning
+
+
+@pytest.mark.parametrize("paths", [["."], ["help", "news"], ["help/hi.csv", "news/hi.csv", "news/bye.csv"]])
+def test_files_that_are_threads_stay_apart_where_they_share_a_name(tmp_path, monkeypatch, paths):
+    monkeypatch.chdir(make(tmp_path, dict.fromkeys(["help/hi.csv", "news/hi.csv", "news/bye.csv"], b"ts,by\n5,al\n")))
+    events = read_events(paths, Decoder({"thread_id": "$file"}))
+    assert sorted(event.thread_id for event in events) == ["bye.csv", "help/hi.csv", "news/hi.csv"]
