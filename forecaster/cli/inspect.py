@@ -91,9 +91,10 @@ def _inspected(record: "Record", decoder: "Decoder") -> "Inspected":
     try:
         events = [] if record.value is None else decoder.decode(record.value, record.headers, record.topic)
     except Rejected as rejection:
-        return Inspected(where, record.value, rejection)
+        return Inspected(where, record.topic, record.value, rejection)
     right_key = all(decoder.names_thread(record.key, event.thread_id, record.headers) for event in events)
-    return Inspected(where, record.value, events, record.partition, right_key, record.key, record.timestamp / 1000)
+    on_topic = record.partition, right_key, record.key, record.timestamp / 1000
+    return Inspected(where, record.topic, record.value, events, *on_topic)
 
 
 def _findings(
@@ -103,16 +104,24 @@ def _findings(
     warnings: Sequence[str],
     partitions: int = 0,
 ) -> list[str]:
-    """Paragraphs: what is wrong, and then the options that read more."""
+    """Paragraphs: what is wrong, and then the options that make more sense."""
+    from forecaster.events.inspection.advice import advice
+    from forecaster.events.inspection.guess import Guess
     from forecaster.events.inspection.problems import problems
-    from forecaster.events.inspection.readings import Sample
-    from forecaster.events.inspection.suggestions import Change, suggestions
+    from forecaster.events.inspection.suggestions import Search, Tried
 
-    def sample_with(change: Change) -> Sample:
-        return Sample(inputs.decoder_from(Namespace(**vars(args) | change)), read)
-
+    asked = Guess(
+        fields=sample.decoder.fields,
+        preset=args.preset,
+        posts=tuple(args.posts),
+        follow_parents=args.follow_parents,
+        first_is_post=args.first_is_post,
+        date_order=args.date_order,
+    )
+    given, are_files = Tried(asked, sample), bool(args.events)
+    search = Search(given, read, are_files, args.schema_registry)
     return [
         *problems(sample, partitions, time.time()),
         *(f"{warning[0].upper()}{warning[1:]}." for warning in warnings),
-        *suggestions(sample, sample_with, vars(args), args.events or args.topic),
+        *advice(given, search, are_files, args.encoding),
     ]

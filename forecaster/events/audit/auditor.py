@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from forecaster.events.audit.clocks import Clocks
+from forecaster.events.audit.field_names import names_thread
+from forecaster.events.audit.flat_records import flattened
 from forecaster.events.audit.totals import Totals
 from forecaster.events.audit.unread import Unread
 from forecaster.events.decoder import Decoder
 from forecaster.events.event import COUNTS, SNAPSHOT, Event
-from forecaster.events.sources.guesses import guess_fields, paths_in
 
 MANY_POSTS = 10  # with fewer, a file of nothing but new posts is ordinary
 
@@ -62,7 +63,7 @@ class Audit:
         if self._comments or self._has_counts or self._posts < 2:
             return None
         used = self._decoder.paths("thread_id", "event_id", "parent_id")
-        unused = guess_fields([path for path in paths_in([self._first]) if path not in used]).get("thread_id")
+        unused = next((path for path in flattened(self._first) if path not in used and names_thread(path)), None)
         if not unused and self._posts < MANY_POSTS:
             return None
         hint = f"; the records have {unused!r}, which is not read" if unused else ""

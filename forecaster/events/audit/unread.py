@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from forecaster.events.audit import field_names as names
 from forecaster.events.formats.json_records import DOCUMENT, parse_record
 from forecaster.events.rejection import Rejected
 from forecaster.events.sources.nesting import Object, branches, lifted, records_in
@@ -19,12 +20,14 @@ from forecaster.events.sources.values import bare_name
 from forecaster.events.times import parse_time
 
 WRAPPERS = ("node", "data", "post", "comment", "object")  # in which APIs put each item of a list
-_MOST_LISTS, _MOST_TIMES = 20, 1000  # that are remembered; the times are per list
+_MOST_LISTS, _MOST_ITEMS = 20, 1000  # that are remembered; the items are per list
+_DEEPEST_TIME = 3  # objects within a record
 _EARLIEST = 1e8  # in 1973; a smaller number is a duration or a position
 _LIST_OF_OBJECTS = re.compile(rb"\[\s*\{")
 _CONTAINERS = frozenset({dict, list})
 _CREATION_TIME = re.compile(
-    r"ts|(creat(ed?|ion)|publish(ed)?|posted|sent|indexed)(at|on)?(utc|date|time|ts|i)?|time|timestamp(ms)?|date(time)?"
+    r"(comment|reply|answer|message|post)?(date)?"
+    r"(ts|(creat(ed?|ion)|publish(ed)?|posted|sent|indexed)(at|on)?(date|time|ts|i)?|time(stamp)?(ms)?|date)(utc|gmt)?"
 )
 # On any site, these are dated and yet no comments.
 _NO_COMMENTS = re.compile(
@@ -35,10 +38,16 @@ _NO_COMMENTS = re.compile(
 
 @dataclass
 class UnreadList:
-    example: Object
-    holder: Object  # the record in which the example lies
+    holder: Object  # the record in which the first item lies
+    items: list[Object] = field(default_factory=list)  # the first ones
+    times: set[float] = field(default_factory=set)  # of those
     records: int = 0
-    times: set[float] = field(default_factory=set)
+    older: int = 0  # than the records that hold them
+
+    @property
+    def is_older(self) -> bool:
+        """Then these are no replies. They are quoted, unless their holder is dated by the export."""
+        return self.older > self.records / 2
 
 
 class Unread:
@@ -70,10 +79,15 @@ class Unread:
             missing.difference_update(self.times_read)
         return {path: one for path, one in self._found.items() if not missing.isdisjoint(one.times)}
 
+    def replies(self) -> dict[str, UnreadList]:
+        """Those of the lists that may hold replies to the records around them."""
+        return {path: one for path, one in self.lists().items() if not one.is_older}
+
     def warning(self) -> str | None:
         if not (lists := self.lists()):
             return None
-        named = ", ".join(f"{one.records} in {path!r}" for path, one in lists.items())
+        older = " (older than the records that hold them, and so no replies to those)"
+        named = ", ".join(f"{one.records} in {path!r}{older * one.is_older}" for path, one in lists.items())
         return f"dated records are left unread: {named}. If they are comments, a preset must name their list in `each`"
 
     def _search(self, record: Object) -> None:
@@ -106,29 +120,45 @@ class Unread:
 
     def _note(self, path: str, items: list[Object], holder: Object) -> list[Object]:
         """Gives the items back, without their wrappers, as they may hold lists in turn."""
+        # Replies by name may seem older where the zones differ.
+        held_since = None if names.mentions(path, names.COMMENT) else creation_time(holder)
         for item in items:
             time = creation_time(unwrapped(item))
             if time and (path in self._found or len(self._found) < _MOST_LISTS):
-                found = self._found.setdefault(path, UnreadList(item, holder))
+                found = self._found.setdefault(path, UnreadList(holder))
                 found.records += 1
-                if len(found.times) < _MOST_TIMES:
+                found.older += held_since is not None and time[1] < held_since[1]
+                if len(found.items) < _MOST_ITEMS:
+                    found.items.append(item)
                     found.times.add(time[1])
         return list(map(unwrapped, items))
 
 
 def unwrapped(item: Object) -> Object:
     inner = next((item[name] for name in WRAPPERS if type(item.get(name)) is dict), None)
-    return item if inner is None or creation_time(item) else inner
+    return item if inner is None or creation_time(item, 0) else inner
 
 
-def creation_time(record: Object) -> tuple[str, float] | None:
-    """The name and value of the first field that says when a record was made."""
+def creation_time(record: Object, depth: int = _DEEPEST_TIME) -> tuple[str, float] | None:
+    """The path and value of the first field that says when a record was made. It may lie in an object within it.
+
+    >>> creation_time({"user": {"created_at": 1500000000}, "meta": {"sent": 1700000000}})
+    ('meta.sent', 1700000000.0)
+    """
     for name, value in record.items():
         if _is_named(_CREATION_TIME, name):
             with suppress(Rejected):
                 if (time := parse_time(value, name) or 0) > _EARLIEST:
                     return name, time
+    for name, value in record.items() if depth else ():
+        is_own = type(value) is dict and not _is_named(_NO_COMMENTS, name) and not _is_of_another(str(name))
+        if is_own and (found := creation_time(value, depth - 1)):
+            return f"{name}.{found[0]}", found[1]
     return None
+
+
+def _is_of_another(name: str) -> bool:
+    return names.is_about_another(name) or names.mentions(name, names.GROUP | names.ROOM | names.CHANGED)
 
 
 @lru_cache(4096)

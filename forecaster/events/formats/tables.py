@@ -3,13 +3,24 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from forecaster.common.errors import InputError
 from forecaster.events.decoder import Decoder
+from forecaster.events.formats.headers import likely_header
 from forecaster.events.formats.lines import encoding_hint, is_blank
-from forecaster.events.formats.rows import HINT, NoEvents, NoHeader, Row, columns, has_required, plain, required_names
+from forecaster.events.formats.rows import (
+    HINT,
+    NoEvents,
+    NoHeader,
+    Row,
+    columns,
+    has_required,
+    plain,
+    required_columns,
+    required_names,
+)
 from forecaster.events.ids import tidy_cell
 from forecaster.events.rejection import MAX_RECORD_BYTES, Rejected, shorten
 from forecaster.events.sources.values import Record
@@ -19,14 +30,20 @@ _HEADER_WITHIN = 50  # lines, since a spreadsheet may have a title and notes abo
 # The years 2000 to 2049 as a spreadsheet counts days. Seconds that count from zero do not all fall in this range.
 _FIRST_DAY_NUMBER, _END_DAY_NUMBER = 36526, 54789
 # A table has no null, so each exporter has a word for it.
-_NULLS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "-"})
+NULLS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "-"})
 
 
 def read_table(lines: Iterator[str], skipped: int, decoder: Decoder, context: Record) -> Iterator[Row]:
     """Each row below the header. `skipped` lines of the file came before `lines`."""
     # The setting is process-wide, and its default is below the size of a long comment.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
-    top, delimiter, header = _find_header(lines, skipped, decoder)
+    if required_columns(decoder):
+        top, delimiter, header = _find_header(lines, skipped, decoder)
+    else:
+        first = list(islice(lines, _HEADER_WITHIN))
+        position, delimiter = likely_header(first, DELIMITERS)
+        header = next(csv.reader([first[position]], delimiter=delimiter, skipinitialspace=True))
+        top, lines = skipped + position + 1, chain(first[position + 1 :], lines)
     try:
         chosen = list(columns(header, decoder).items())
     except InputError as error:
@@ -42,7 +59,7 @@ def read_table(lines: Iterator[str], skipped: int, decoder: Decoder, context: Re
                 continue
             try:
                 cells = row if len(row) == width else _fit(row, width)
-                record: dict[str, Any] = {name: None if cells[at] in _NULLS else cells[at] for name, at in chosen}
+                record: dict[str, Any] = {name: None if cells[at] in NULLS else cells[at] for name, at in chosen}
                 for name in ids:
                     if record[name] and not record[name].isalnum():
                         record[name] = tidy_cell(record[name])

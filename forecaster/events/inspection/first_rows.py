@@ -2,8 +2,9 @@
 
 import csv
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -11,11 +12,14 @@ from forecaster.common.errors import InputError
 from forecaster.events.decoder import Decoder
 from forecaster.events.formats.archives import ZIP
 from forecaster.events.formats.files import PARQUET, inputs_at, name_of
+from forecaster.events.formats.folders import distinct_names
 from forecaster.events.formats.json_records import DOCUMENT
-from forecaster.events.formats.rows import NoEvents, NoHeader
+from forecaster.events.formats.rows import HINT, NoEvents, NoHeader
 from forecaster.events.formats.tables import DELIMITERS
 from forecaster.events.inspection.readings import Inspected
 from forecaster.events.rejection import Rejected
+
+FEW_FILES = 8  # of a folder, each of which gets a share of rows even when there are enough
 
 
 class FirstRows:
@@ -34,28 +38,43 @@ class FirstRows:
         self.is_whole, self.warnings = True, []
         return [record for path in self._paths for record in self._first(path, decoder)]
 
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return distinct_names(self._paths)
+
     def _first(self, path: str, decoder: Decoder) -> list[Inspected]:
         """If no file of a folder is readable, their rows are still needed, to show and to guess from."""
         found = []
         with suppress(NoEvents):
-            found = list(islice(self._rows(path, decoder, lambda text: self.warnings.append(f"in {text}")), self._most))
-        found = found or list(islice(self._rows(path, decoder, None), self._most))
+            found = self._of_files(path, decoder, lambda text: self.warnings.append(f"in {_without_hint(text)}"))
+        found = found or self._of_files(path, decoder, None)
         self.is_whole &= len(found) < self._most
         return found
 
-    def _rows(self, path: str, decoder: Decoder, warn: Callable[[str], None] | None) -> Iterator[Inspected]:
-        files = inputs_at(str(self._copy) if path == "-" else path, decoder, self._encoding, warn)
-        for file, rows in islice(files, self._most):
+    def _of_files(self, path: str, decoder: Decoder, warn: Callable[[str], None] | None) -> list[Inspected]:
+        """A long file must not hide the next few, as one of comments would that of their posts."""
+        found: list[Inspected] = []
+        files = inputs_at(str(self._copy) if path == "-" else path, decoder, self._encoding, warn, names=self._names)
+        for number, (file, rows) in enumerate(islice(files, self._most)):
+            room = max(self._most - len(found), self._most // FEW_FILES if number < FEW_FILES else 0)
+            if not room:
+                break
             name = name_of(path) if path == "-" else file
             try:
-                yield from (Inspected(f"{name}, line {line}", raw, outcome) for line, raw, outcome in rows)
+                found += (Inspected(f"{name}, line {line}", name, raw, read) for line, raw, read in islice(rows, room))
             except NoHeader as error:
                 cells = max((next(csv.reader([error.first_line], delimiter=one)) for one in DELIMITERS), key=len)
-                header = dict.fromkeys(map(str.strip, cells))
-                yield Inspected(f"{name}, its header", header, Rejected("missing_field", str(error)))
+                header, cause = dict.fromkeys(map(str.strip, cells)), _without_hint(str(error))
+                found.append(Inspected(f"{name}, its header", name, header, Rejected("missing_field", cause)))
             except InputError as error:
                 if file == path or not isinstance(error, NoEvents):
                     raise InputError(f"{name}: {error}") from None
+        return found
+
+
+def _without_hint(message: str) -> str:
+    """Which would send the user to the command that is running."""
+    return message.replace(f". {HINT}", "")
 
 
 def _start_of_input(lines: int) -> bytes:

@@ -6,13 +6,13 @@ from statistics import median
 
 from forecaster.common.durations import DAY, HOUR
 from forecaster.common.utc import utc_text
+from forecaster.events.audit.clocks import Clocks
 from forecaster.events.event import COUNTS, Event
-from forecaster.events.inspection.readings import Inspected, Sample
+from forecaster.events.inspection.readings import MOST_REUSED, Inspected, Sample
 from forecaster.events.rejection import shorten
 from forecaster.events.times import RECENT_FROM
 
 ENOUGH = 20  # events, before anything is said of what they lack
-MOST_REUSED = 0.05  # the share of ids that may come again at another time, as those of edited comments do
 CLOCK_SKEW = 600.0  # seconds by which an event may be dated after its own record
 
 
@@ -26,8 +26,8 @@ def problems(sample: Sample, partitions: int, now: float) -> Iterator[str]:
         )
     if pairs:
         yield from _of_posts([event for _, event in pairs])
-        yield from _of_ids([event for _, event in pairs])
-        yield from _of_times(pairs, now)
+        yield from _of_ids(sample)
+        yield from _of_times(pairs, now, sample.audit.clocks)
     if partitions and sample.decoder.preset.follow_parents:
         yield "Comments name only their parent, so put `forecaster repartition --redis URL` in front of `serve`."
     elif partitions > 1:
@@ -42,31 +42,28 @@ def _of_posts(events: Sequence[Event]) -> Iterator[str]:
             f"Posts are missing: {len(threads - known):,} of {len(threads):,} threads have none, so their age is "
             "unknown. The post is the event whose event_id equals its thread_id. If posts are in another file, table "
             "or topic, add it and name it with --posts; if comments carry the post's time, map it with --fields "
-            "thread_ts=NAME. At the start of a live feed this is normal."
+            "thread_ts=NAME; if each thread's earliest row is its post, give --first-is-post. At the start of a live "
+            "feed this is normal."
         )
 
 
-def _of_ids(events: Sequence[Event]) -> Iterator[str]:
-    times: dict[tuple[str, str], set[float]] = defaultdict(set)
-    for event in events:
-        if event.event_id is not None:
-            times[event.thread_id, event.event_id].add(event.ts)
-    if not times:
+def _of_ids(sample: Sample) -> Iterator[str]:
+    ids, reused = len(sample.times) - sample.without_id, sample.reused
+    if not ids:
         yield "No event has an id, so one that comes twice counts twice. Map one with --fields event_id=NAME."
-    reused = [key for key, some in times.items() if len(some) > 1]
     if posts := [thread for thread, name in reused if thread == name]:
         yield (
             f"Thread {shorten(posts[0])} has posts at different times. If posts and comments are numbered apart, a "
             "comment is being taken for the post: name the posts' file, table or topic with --posts."
         )
-    elif len(reused) > MOST_REUSED * len(times):
+    elif len(reused) > MOST_REUSED * ids:
         yield (
             f"The id {shorten(reused[0][1])} and others stand for events at different times, and only the first "
             "counts. Check the field for event_id."
         )
 
 
-def _of_times(pairs: Sequence[tuple[Inspected, Event]], now: float) -> Iterator[str]:
+def _of_times(pairs: Sequence[tuple[Inspected, Event]], now: float, clocks: Clocks) -> Iterator[str]:
     middle = median(event.ts for _, event in pairs)
     leads = [event.ts - record.written for record, event in pairs if record.written]
     if middle < RECENT_FROM / 2:
@@ -81,10 +78,10 @@ def _of_times(pairs: Sequence[tuple[Inspected, Event]], now: float) -> Iterator[
             f"{len(ahead):,} events are dated after their own records, by about {median(ahead) / HOUR:.1f} h. A time "
             "with no zone is read as UTC."
         )
-    if len(pairs) >= ENOUGH and all(event.ts % HOUR == 0 for _, event in pairs):
+    if len(pairs) >= ENOUGH and all(event.ts % HOUR == 0 for _, event in pairs) and not clocks.rounding():
         yield "All times are whole hours or days, which is too coarse for a young thread. Look for a finer field."
     ages = [event.ts - event.thread_ts for _, event in pairs if event.thread_ts is not None]
-    if ages and not -60 <= median(ages) <= 20 * 365 * DAY:
+    if ages and not -60 <= median(ages) <= 20 * 365 * DAY and clocks.early_offset() is None:
         yield "thread_ts is after the comments, or decades before them: its unit or its field is wrong."
 
 

@@ -1,118 +1,187 @@
-"""Other options, tried on the same records. Only those that read more are advised."""
+"""Other options, tried on the same records. The likeliest that makes sense is chosen, whatever it counts."""
 
-import shlex
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 from forecaster.common.errors import InputError
+from forecaster.events.audit.field_names import is_about_another
 from forecaster.events.dates import DATE_ORDERS
-from forecaster.events.inspection.nested_presets import presets_for
-from forecaster.events.inspection.readings import Sample
+from forecaster.events.event import FIELDS
+from forecaster.events.inspection import time_columns
+from forecaster.events.inspection.guess import Guess
+from forecaster.events.inspection.layouts import guesses_for, why_none
+from forecaster.events.inspection.nested_presets import extended, presets_for
+from forecaster.events.inspection.polls import as_snapshots
+from forecaster.events.inspection.posts import Threaded
+from forecaster.events.inspection.readings import Read, Sample
+from forecaster.events.inspection.survey import Survey
 from forecaster.events.sources import BUILT_IN
-from forecaster.events.sources.guesses import SLACK, guess_fields, paths_in, tables_in
 
-Change = dict[str, Any]  # to the command's options
-_PRESET_TEXT = "preset_text"  # in a change, in place of a preset's file
-
-
-def suggestions(
-    given: Sample, sample_with: Callable[[Change], Sample], options: Change, sources: Sequence[str]
-) -> Iterator[str]:
-    """Paragraphs. Only the first line of each is prose."""
-    if given.bad:
-        yield f"{len(given.bad):,} records are unreadable. The first: {given.bad[0]}."
-    elif (
-        given.comments or given.orphans or given.audit.snapshots or given.readings
-    ) and not given.audit.unread.lists():
-        return
-    elif given.score == 0:
-        yield "No record is a post or a comment."
-    best, most = _best_of(_changes(given, options["preset"], sources), sample_with, {}, given)
-    if not most.is_read_in_full:
-        # A preset that finds comments is the site's own, and is only extended. Failing that, any list may hold them.
-        base, preset = (most, (options | best)["preset"]) if most.comments else (given, options["preset"])
-        texts = presets_for(base.audit.unread.lists(), preset)
-        best, most = _best_of(({_PRESET_TEXT: text} for text in texts), sample_with, best, most)
-    if best:
-        yield _advice(best, most)
-    elif given.bad and not options["brokers"] and given.score > 0:
-        yield "To go on without them, give --bad-rows skip."
+SLIGHT_DOUBT = 0.1  # which a few bad rows cause, and which is no reason to prefer a less likely reading
+MOST_SOURCES = 4  # each of which is tried as that of the posts
+MOST_RIVALS = 3  # that are tried in search of a second reading
 
 
-def _best_of(
-    changes: Iterable[Change], sample_with: Callable[[Change], Sample], best: Change, most: Sample
-) -> tuple[Change, Sample]:
-    """The change that reads most, with its reading, unless none beats `best`."""
-    for change in changes:
-        with suppress(InputError):
-            tried = _try(change, sample_with)
-            # Where there are lists of dated records, a suggestion must find comments.
-            is_futile = not (tried.comments or tried.orphans) and (_PRESET_TEXT in change or tried.audit.unread.lists())
-            if tried.score > max(most.score, 0) and not is_futile:
-                best, most = change, tried
-                if tried.is_read_in_full:
-                    break
-    return best, most
+class Tried(NamedTuple):
+    guess: Guess
+    sample: Sample
 
 
-def _changes(given: Sample, preset: str | None, sources: Sequence[str]) -> Iterator[Change]:
-    """The simplest first. `sources` are the names of the files or topics."""
-    yield {"preset": None, "fields": None}
-    yield from ({"preset": name, "fields": None} for name in BUILT_IN)
-    if given.bad:
-        yield from ({"date_order": order} for order in DATE_ORDERS)
-        yield {"preset": preset, "follow_parents": True}
-    records = [record.raw for record in given.records]
-    paths = paths_in(records)
-    columns = [path.partition("after.")[2] for path in paths if "after." in path]  # of a table that Debezium follows
-    fields = guess_fields(columns or paths)
-    if columns and len(sources) == 1:
-        sources = tables_in(records)
-    if preset and "thread_id" in fields:
-        yield {"preset": preset, "fields": f"thread_id={fields['thread_id']}"}
-    # A guessed id may prove to be shared by many events, and is then better left out.
-    for some in (fields, {name: path for name, path in fields.items() if name != "event_id"}):
-        mapped = {
-            "preset": "debezium" if columns else None,
-            "fields": _as_option(some),
-            "follow_parents": "thread_id" not in some,
-        }
-        yield mapped
-        yield from (mapped | {"posts": [name]} for name in sources if len(sources) > 1)
-    if "thread_ts" in paths and "ts" in paths:
-        yield {"preset": None, "fields": _as_option(SLACK)}
+class Choice(NamedTuple):
+    best: Tried
+    other: Tried | None = None  # which makes sense too, and gives other forecasts
 
 
-def _as_option(fields: dict[str, str]) -> str:
-    return ",".join(f"{ours}={theirs}" for ours, theirs in fields.items() if ours != theirs)
+class Search:
+    """`given` is how the user asked for the records to be read."""
 
+    def __init__(self, given: Tried, read: Read, are_files: bool, schema_registry: str | None) -> None:
+        self._given, self._read, self._are_files, self._registry = given, read, are_files, schema_registry
+        self._survey = Survey(read, schema_registry)
+        self._nearest: Tried | None = None  # the first guess from the records' fields that made no sense
 
-def _try(change: Change, sample_with: Callable[[Change], Sample]) -> Sample:
-    if _PRESET_TEXT not in change:
-        return sample_with(change)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "site.toml")).write_text(change[_PRESET_TEXT], encoding="utf-8")
-        return sample_with({"preset": str(path), "fields": None})
+    def choose(self) -> Choice | None:
+        """None if no reading makes sense."""
+        choice = _best_of(self._rounds())
+        if choice and not _unread_replies(choice.best.sample):
+            return choice
+        nested = _best_of([self._sensible(self._nested(choice and choice.best))])
+        if nested and (not choice or len(nested.best.sample.times) > len(choice.best.sample.times)):
+            return nested
+        return choice
 
+    def why_none(self) -> str:
+        if not self._nearest:
+            return why_none(self._survey.tables)
+        guess, sample = self._nearest
+        options = guess.options() or "with no options"
+        return f"The nearest is {options}, but it {sample.contradiction()}. {guess.meaning}"
 
-def _advice(change: Change, tried: Sample) -> str:
-    counts = [f"posts {tried.posts:,}", f"comments {tried.comments:,}"]
-    if tried.orphans:
-        counts.append(f"comments with no post {tried.orphans:,}")
-    if tried.bad:
-        counts.append(f"unreadable {len(tried.bad):,}")
-    result = ", ".join([*counts, *(f"{path!r} still unread" for path in tried.audit.unread.lists())])
-    if _PRESET_TEXT in change:
-        advice = (
-            f"This preset reads more ({result}). Save it as site.toml, and give --preset site.toml and no --fields:"
+    def _rounds(self) -> Iterator[Iterator[Tried]]:
+        """The readings that make sense, from the most trusted kind to the least. Those of one round are rivals."""
+        given = self._given
+        refined = list(self._sensible(self._refinements()))
+        if refined and refined[0].sample.outcome != given.sample.outcome:
+            yield iter(refined)
+        yield (one for one in self._in_each_date_order(given) if not one.sample.contradiction())
+        yield self._sensible([Guess()] if given.guess.preset or given.guess.fields else [])
+        sites = self._survey.sites()
+        for site in sites:
+            yield self._sensible([Guess(f"The records are like those of {site}.", preset=site)])
+        preset = "debezium" if self._survey.has_changes else None
+        guesses = guesses_for(self._survey.tables, self._are_files and not preset)
+        yield self._sensible((replace(guess, preset=preset) for guess in guesses), is_own=True)
+        yield self._sensible(self._with_posts_apart())
+        # A preset that is not recognised must at least find both posts and their comments.
+        others = self._sensible(Guess(preset=site) for site in BUILT_IN if site not in sites)
+        yield (one for one in others if one.sample.posts > one.sample.threads / 2 and not one.sample.orphans)
+
+    def _refinements(self) -> Iterator[Guess]:
+        """With the thread and the time that the user gave, unless the user has also said where the posts are."""
+        guess, sample = self._given
+        is_settled = guess.preset or guess.posts or guess.follow_parents or guess.first_is_post or sample.readings
+        if is_settled or len(self._survey.tables) != 1:
+            return
+        [table] = self._survey.tables
+        paths = [sample.decoder.paths(name) for name in ("thread_id", "ts", "event_id")]
+        thread, time, own = map(table.find, paths)
+        is_composed = any(
+            guess.fields.get(name, some[0]) != some[0] for name, some in zip(FIELDS[:2], paths, strict=False) if some
         )
-        return f"{advice}\n\n{change[_PRESET_TEXT]}"
-    words = [
-        f"--{name.replace('_', '-')}" + ("" if value is True else f" {shlex.quote(''.join(value))}")
-        for name, value in change.items()
-        if value
-    ]
-    return f"These options read more ({result}).\nTry: {' '.join(words) or 'no --preset and no --fields'}"
+        if not thread or not time or not time.times or is_composed:
+            return
+        snapshots = as_snapshots(table)
+        if (
+            not snapshots
+            and not sample.audit.snapshots
+            and sample.posts >= sample.threads / 2
+            and own
+            and own.path == "event_id"
+        ):
+            return  # these are our own events
+        kept = {name: spec for name, spec in guess.fields.items() if name not in FIELDS[:3]}
+        threaded = Threaded(table, thread, time_columns.in_utc(time, table), own)
+        for one in [snapshots] if snapshots else threaded.guesses():
+            yield replace(one, fields={**one.fields, **kept})
+
+    def _with_posts_apart(self) -> Iterator[Guess]:
+        """For sources that have the same fields."""
+        sources = list(dict.fromkeys(record.source for record in self._given.sample.records))
+        if 1 < len(sources) <= MOST_SOURCES:
+            yield from (replace(self._given.guess, meaning=f"The posts are in {one}.", posts=(one,)) for one in sources)
+
+    def _nested(self, best: Tried | None) -> Iterator[Guess]:
+        """A site's own preset is only extended, since a guessed one would count what it rightly skips."""
+        if best and best.guess.preset in BUILT_IN:
+            yield extended(best.guess, best.sample.audit.unread.replies())
+            return
+        lists = self._survey.lists()
+        # A lone record around older ones is an envelope, which is dated by the export.
+        is_envelope = len(self._survey.objects) == len({record.source for record in self._given.sample.records})
+        envelope = next(iter(lists), None) if is_envelope and not best else None
+        older = [path for path, one in lists.items() if one.is_older and (path != envelope or is_about_another(path))]
+        if wanted := {path: one for path, one in lists.items() if path not in older}:
+            yield from presets_for(wanted, self._survey.objects, older)
+
+    def _sensible(self, guesses: Iterable[Guess], is_own: bool = False) -> Iterator[Tried]:
+        for guess in guesses:
+            tried = self._try(replace(guess, date_order=self._given.guess.date_order))
+            for one in self._in_each_date_order(tried) if tried else ():
+                if not one.sample.contradiction():
+                    yield one
+                elif is_own and not self._nearest:
+                    self._nearest = one
+
+    def _in_each_date_order(self, tried: Tried) -> list[Tried]:
+        """Where dates like 01/02/2024 are unread, the orders that read most. A wrong one scatters days over months."""
+        if not self._are_files or not any("--date-order" in str(rejection) for rejection in tried.sample.bad):
+            return [tried]
+        ordered = [one for order in DATE_ORDERS if (one := self._try(replace(tried.guess, date_order=order)))]
+        fewest = min((len(one.sample.bad) for one in ordered), default=0)
+        return sorted((one for one in ordered if len(one.sample.bad) == fewest), key=_span) or [tried]
+
+    def _try(self, guess: Guess) -> Tried | None:
+        needs_files = guess.first_is_post or (isinstance(guess.preset, dict) and guess.preset.get("first_is_post"))
+        if self._are_files or not needs_files:
+            with suppress(InputError):
+                return Tried(guess, Sample(guess.decoder(self._registry), self._read))
+        return None
+
+
+def _best_of(rounds: Iterable[Iterator[Tried]]) -> Choice | None:
+    """The first that leaves only slight doubt, or else the first that leaves about the least."""
+    seen: list[tuple[Tried, list[Tried]]] = []  # each with the later ones of its round
+    for rivals in rounds:
+        in_round: list[Tried] = []
+        for tried in rivals:
+            if tried.sample.doubt <= SLIGHT_DOUBT:
+                return _with_rival(tried, chain(rivals, in_round))
+            in_round.append(tried)
+        seen += [(tried, in_round[place + 1 :]) for place, tried in enumerate(in_round)]
+    least = min((tried.sample.doubt for tried, _ in seen), default=0.0)
+    return next((_with_rival(*one) for one in seen if one[0].sample.doubt <= least + 2 * SLIGHT_DOUBT), None)
+
+
+def _with_rival(best: Tried, rivals: Iterable[Tried]) -> Choice:
+    for _, rival in zip(range(MOST_RIVALS), rivals, strict=False):
+        is_as_sound = rival.sample.doubt <= best.sample.doubt + SLIGHT_DOUBT
+        reads_as_much = _rows_read(rival.sample) >= _rows_read(best.sample)
+        if is_as_sound and reads_as_much and rival.sample.outcome != best.sample.outcome:
+            return Choice(best, rival)
+    return Choice(best)
+
+
+def _rows_read(sample: Sample) -> int:
+    return len(sample.events) + sample.orphans
+
+
+def _unread_replies(sample: Sample) -> bool:
+    return bool(sample.audit.unread.replies())
+
+
+def _span(tried: Tried) -> float:
+    times = [event.ts for _, event in tried.sample.events]
+    return max(times, default=0.0) - min(times, default=0.0)
