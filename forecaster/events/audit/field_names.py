@@ -12,7 +12,7 @@ def _words(text: str) -> Words:
 
 
 ID = _words("id uuid guid key pk no nr num number ref fullname slug uri")
-LABEL = _words("url link permalink title")  # these tell threads apart too, but less surely
+LABEL = _words("url link permalink title subject")  # these tell threads apart too, but less surely
 # What comments gather in: either the talk itself, which begins with its first row, or a thing that is talked about.
 TALK = _words("thread topic conversation discussion ticket root")
 ITEM = _words("post link story submission article issue question video entry photo product")
@@ -38,12 +38,13 @@ OBSERVED = _words(
     "fetched fetch scraped scrape retrieved crawled crawl polled poll snapshot observed seen collected captured "
     "checked accessed downloaded exported sampled"
 )
+BODY = _words("body text content html")
 UTC = _words("utc gmt")
 VOTES = _words("score votes vote points likes like ups upvotes views view favorites stars reactions")
 AMOUNT = _words("count total length size depth level rank position") | VOTES
 
 _PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
-_SHORT = {"tid": ("topic", "id"), "pid": ("post", "id"), "uid": ("user", "id"), "cid": ("comment", "id")}
+_SHORT = {"tid": ("topic", "id"), "nid": ("entry", "id"), "uid": ("user", "id"), "cid": ("comment", "id")}
 _KNOWN = TALK | ITEM | COMMENT | MESSAGE | PARENT | PERSON | GROUP | ROOM | CREATED | CHANGED | OBSERVED
 
 

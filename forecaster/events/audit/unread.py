@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 from forecaster.events.audit import field_names as names
+from forecaster.events.first_posts import SAME_MOMENT
 from forecaster.events.formats.json_records import DOCUMENT, parse_record
 from forecaster.events.rejection import Rejected
 from forecaster.events.sources.nesting import Object, branches, lifted, records_in
@@ -19,7 +20,7 @@ from forecaster.events.sources.preset import Preset
 from forecaster.events.sources.values import bare_name
 from forecaster.events.times import parse_time
 
-WRAPPERS = ("node", "data", "post", "comment", "object")  # in which APIs put each item of a list
+WRAPPERS = ("node", "data", "comment", "post", "object")  # in which APIs put each item of a list
 _MOST_LISTS, _MOST_ITEMS = 20, 1000  # that are remembered; the items are per list
 _DEEPEST_TIME = 3  # objects within a record
 _EARLIEST = 1e8  # in 1973; a smaller number is a duration or a position
@@ -43,6 +44,8 @@ class UnreadList:
     times: set[float] = field(default_factory=set)  # of those
     records: int = 0
     older: int = 0  # than the records that hold them
+    holders: int = 0
+    simultaneous: int = 0  # holders that are as old as their first item, which is then the same post again
 
     @property
     def is_older(self) -> bool:
@@ -120,17 +123,19 @@ class Unread:
 
     def _note(self, path: str, items: list[Object], holder: Object) -> list[Object]:
         """Gives the items back, without their wrappers, as they may hold lists in turn."""
-        # Replies by name may seem older where the zones differ.
-        held_since = None if names.mentions(path, names.COMMENT) else creation_time(holder)
-        for item in items:
-            time = creation_time(unwrapped(item))
-            if time and (path in self._found or len(self._found) < _MOST_LISTS):
-                found = self._found.setdefault(path, UnreadList(holder))
-                found.records += 1
-                found.older += held_since is not None and time[1] < held_since[1]
-                if len(found.items) < _MOST_ITEMS:
-                    found.items.append(item)
-                    found.times.add(time[1])
+        dated = [(item, time[1]) for item in items if (time := creation_time(unwrapped(item)))]
+        if dated and (path in self._found or len(self._found) < _MOST_LISTS):
+            found = self._found.setdefault(path, UnreadList(holder))
+            found.records += len(dated)
+            found.holders += 1
+            for item, time_of_item in dated[: _MOST_ITEMS - len(found.items)]:
+                found.items.append(item)
+                found.times.add(time_of_item)
+            # Comments by name may seem older where the zones differ, and are never the post.
+            if not names.mentions(path, names.COMMENT) and (own := creation_time(holder)):
+                ages = [time_of_item - own[1] for _, time_of_item in dated]
+                found.older += sum(age < -SAME_MOMENT for age in ages)
+                found.simultaneous += abs(min(ages)) <= SAME_MOMENT
         return list(map(unwrapped, items))
 
 

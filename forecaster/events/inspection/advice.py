@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterator
 
 from forecaster.common.utc import utc_text
+from forecaster.events.event import COUNTS
 from forecaster.events.inspection.guess import as_toml
+from forecaster.events.inspection.layouts import is_named_as_other_data
 from forecaster.events.inspection.readings import Sample
 from forecaster.events.inspection.suggestions import Search, Tried
-
-NAMED_SOURCES = 6
+from forecaster.events.sources.preset import FILE
 
 
 def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) -> Iterator[str]:
@@ -18,19 +19,24 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
         yield f"{len(bad):,} records are unreadable. The first: {bad[0]}."
     elif not given.sample.events and not given.sample.orphans:
         yield "No record is a post or a comment."
-    if not (choice := search.choose()):
-        if not given.sample.events or len(bad) > len(given.sample.records) / 2:
-            yield f"No reading of these records makes sense. {search.why_none()}"
-            return
-        best, other = given, None
-    else:
-        best, other = choice
+    choice = search.choose()
+    if not choice and (not given.sample.events or len(bad) > len(given.sample.records) / 2):
+        yield f"No reading of these records makes sense. {search.why_none()}"
+        return
+    best, other = choice or (given, None)
     if best.sample.bad and are_files:
         yield f"To go on without the {len(best.sample.bad):,} that no option can read, give --bad-rows skip."
-    if best is given:
-        return
-    known = set(given.sample.audit.clocks.warnings())
-    yield from (f"With the options below, {text}." for text in best.sample.audit.clocks.warnings() if text not in known)
+    if strays := _strays(best):
+        yield (
+            f"The rows of {', '.join(strays)} would be counted as comments, and by that name they are none. Inspect "
+            "the files of posts and comments alone."
+        )
+    elif isinstance(best.guess.preset, dict) or best.guess.options() != given.guess.options():
+        yield from _offers(best, other, set(given.sample.audit.clocks.warnings()), encoding)
+
+
+def _offers(best: Tried, other: Tried | None, said: set[str], encoding: str | None) -> Iterator[str]:
+    yield from (f"With the options below, {text}." for text in best.sample.audit.clocks.warnings() if text not in said)
     if other:
         yield f"Two readings make sense, so check which is yours. They differ in {_difference(best, other)}."
         yield _offer(other, "The less likely", "Or", "other.toml", encoding)
@@ -39,7 +45,7 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
 
 def _offer(tried: Tried, opening: str, label: str, file: str, encoding: str | None) -> str:
     guess, sample = tried
-    prose = " ".join(filter(None, [guess.meaning, _sources(tried), f"{opening} ({_counts(sample)})."]))
+    prose = f"{guess.meaning} {opening} ({_counts(sample)}).".lstrip()
     options = guess.options(encoding, file)
     if isinstance(guess.preset, dict):
         return f"{prose}\nSave it as {file}, and give only {options}:\n\n{as_toml(guess.preset)}"
@@ -62,13 +68,16 @@ def _counts(sample: Sample) -> str:
     return ", ".join([*(f"{name} {count:,}" for name, count in counts.items()), *unread])
 
 
-def _sources(tried: Tried) -> str:
-    """A table of votes beside one of comments has the same fields, and no option leaves it out."""
-    found = (record.source for record, event in tried.sample.events if event.event_id != event.thread_id)
-    sources = list(dict.fromkeys(map(os.path.basename, found)))
-    if not 1 < len(sources) <= NAMED_SOURCES or "$file" in tried.guess.fields.values():
-        return ""
-    return f"It takes comments from {', '.join(sources)}; leave out any of those that holds something else."
+def _strays(tried: Tried) -> list[str]:
+    """A table of votes may have the fields of a table of comments, and no option leaves it out."""
+    if FILE in tried.sample.decoder.paths("thread_id"):
+        return []
+    comments = (
+        record for record, event in tried.sample.events if event.role == COUNTS and event.event_id != event.thread_id
+    )
+    sources = {os.path.basename(record.source) for record in comments}
+    strays = sorted(filter(is_named_as_other_data, sources))
+    return strays if len(strays) < len(sources) else []
 
 
 def _difference(best: Tried, other: Tried) -> str:

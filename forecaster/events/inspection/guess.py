@@ -18,6 +18,8 @@ class Guess:
     follow_parents: bool = False
     first_is_post: bool = False
     date_order: str | None = None
+    shares_ids: bool = False  # a post is told by having its thread's id
+    copies_drift: bool = False  # the repeats of a comment are known to differ in their times
 
     def decoder(self, schema_registry: str | None) -> Decoder:
         return Decoder(

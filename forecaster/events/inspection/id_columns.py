@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from statistics import median
 
@@ -13,11 +13,11 @@ from forecaster.events.sources.preset import FILE
 
 NO_PARENT = {None, "0", "-1"}  # as databases write it
 MANY_MATCHES = 5  # between two columns of numbers, which are then no coincidence
-# Files that are pieces of one export, by date or by number.
-_PIECE = re.compile(
-    r"(?i)[0-9]{4}[-_]?[0-9]{2}([-_]?[0-9]{2})?(?![0-9])|[0-9]{4}-[a-z]{3}"
-    r"|(page|part|chunk|batch|export|dump|data|comments|messages|posts)[-_ ]?[0-9]+"
+# The names of files that are pieces of one export: by date, or by number.
+_DATED = re.compile(
+    r"(?i)(?<![0-9])(19|20)[0-9]{2}[-_]?(0[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 )
+_NUMBERED = re.compile(r"(?i)(page|part|chunk|batch|export|dump|data|comments|messages|posts)[-_ ]?[0-9]+")
 _REPLY_SUBJECT = re.compile(r"(?i)(re|aw|sv|fwd?):")
 
 
@@ -76,15 +76,30 @@ def unnamed_threads(table: Table, time: Column, own: Column | None) -> Iterator[
 
 
 def file_as_thread(table: Table, own: Column | None, time: Column) -> Column | None:
-    """For a folder of topics. Pages and days are none, and nor are files that hold the same rows."""
+    """For a folder of topics. Pages and days are none, and nor are files that hold the same rows, or one each."""
     files = set(table.sources)
-    if len(files) < 2 or share(_PIECE.search(os.path.basename(file)) for file in files) > 0.5:
+    if not 1 < len(files) < len(table) or are_pieces(files):
         return None
     places = defaultdict(set)
     for text, when, file in zip((own or time).texts, time.times, table.sources, strict=True):
         places[text, when].add(file)
     is_overlapping = own and share(len(some) > 1 for some in places.values()) > 0.1
     return None if is_overlapping else Column(FILE, list(table.sources))
+
+
+def are_pieces(files: Iterable[str]) -> bool:
+    """Whether their names differ only by a date or a page's number."""
+    own_names = list(map(os.path.basename, files))
+    stems = {re.sub("[0-9]", "", _DATED.sub("", name)) for name in own_names}
+    return len(stems) == 1 and all(_DATED.search(name) or _NUMBERED.search(name) for name in own_names)
+
+
+def has_drifting_copies(table: Table, own: Column, time: Column) -> bool:
+    """Whether rows with one id have the same words but other times, as when "5 hours ago" is scraped twice."""
+    repeats = [rows for rows in groups(own.texts, time.times).values() if time.times[rows[0]] != time.times[rows[-1]]]
+    bodies = (one for one in table.columns if names.mentions(one.path, names.BODY))
+    varied = (one for one in bodies if len(one.distinct) > len(own.distinct) / 2)
+    return any(share(one.texts[rows[0]] == one.texts[rows[-1]] for rows in repeats) >= 0.9 for one in varied)
 
 
 def are_comments(table: Table, own: Column | None) -> bool:
@@ -100,10 +115,11 @@ def is_reply_subject(text: str | None) -> bool:
 def _rank_as_own(column: Column) -> int | None:
     """The lower the likelier. A plain `id` may be that of a database's row, beside the site's own."""
     subject = names.identified_by(column.path)
-    if subject is None or (names.words_of(column.path)[-1] in ("no", "num", "number") and subject):
+    if subject and names.words_of(column.path)[-1] in ("no", "num", "number"):  # a place, or a count
         return None
-    ranks = dict.fromkeys(names.COMMENT | names.MESSAGE, 0) | {"": 1, "post": 2}
-    return ranks.get(subject)
+    if subject in names.COMMENT | names.MESSAGE:
+        return 0
+    return {"": 1, "post": 2}.get(subject) if subject is not None else None
 
 
 def _dated_once(column: Column, time: Column, within: Column | None = None) -> float:
@@ -166,7 +182,7 @@ def _in_order(time: Column) -> list[int]:
 def _is_label(column: Column) -> bool:
     is_named = names.identified_by(column.path, names.LABEL) in {"", *names.TALK, *names.ITEM}
     # Two posts may well have one title or link, and that does not make a list of posts a thread.
-    is_shared = len(column.distinct) <= 0.7 * column.filled
+    is_shared = 1 < len(column.distinct) <= 0.7 * column.filled
     return is_named and is_shared and not names.is_about_another(column.path) and not _has_replies_apart(column)
 
 

@@ -12,7 +12,11 @@ from forecaster.events.inspection.posts import Threaded, with_table_of_posts
 
 # A message's time is its id, and one without replies names no thread.
 SLACK = {"thread_id": "thread_ts|ts", "event_id": "ts", "stated_total": "reply_count"}
-_MOST_TABLES = 5
+_MOST_TABLES = 12
+_OTHER_DATA = {
+    *("users", "members", "accounts", "people", "forums", "boards", "categories", "tags", "votes", "likes", "views"),
+    *("reactions", "badges", "flags", "history", "revisions", "edits", "links", "attachments", "meta", "commentmeta"),
+}
 
 
 def guesses_for(tables: Sequence[Table], are_files: bool) -> Iterator[Guess]:
@@ -45,11 +49,14 @@ def guesses_for_one(table: Table, are_files: bool = False) -> Iterator[Guess]:
     by_parents = [_by_parents(time, own, parent)] if own and parent else []
     file = id_columns.file_as_thread(table, own, time) if are_files else None
     by_file = list(Threaded(table, file, time).guesses()) if file else []
-    # In a chat, few messages name a parent, and the others are replies all the same.
+    others = (one for one in id_columns.unnamed_threads(table, time, own) if one is not parent)
+    by_others = [guess for thread in others for guess in Threaded(table, thread, time).guesses()]
+    # A comment with no parent is no post, and nor is a message in a chat, where few name one.
     is_chat = parent is not None and share(text in id_columns.NO_PARENT for text in parent.texts) > 0.6
-    yield from [*by_file, *by_parents] if is_chat else [*by_parents, *by_file]
-    for thread in id_columns.unnamed_threads(table, time, own):
-        yield from Threaded(table, thread, time).guesses()
+    if is_chat or id_columns.are_comments(table, own):
+        yield from [*by_file, *by_others, *by_parents]
+    else:
+        yield from [*by_parents, *by_file, *by_others]
 
 
 def why_none(tables: Sequence[Table]) -> str:
@@ -66,6 +73,12 @@ def why_none(tables: Sequence[Table]) -> str:
     )
 
 
+def is_named_as_other_data(source: str) -> bool:
+    """Than posts or comments, as a database's tables of users and of votes are."""
+    words = names.words_of(os.path.basename(source).partition(".")[0])
+    return bool(words) and words[-1] in _OTHER_DATA
+
+
 def _threaded(table: Table) -> Iterator[Threaded]:
     """Beside a table of posts, any column of ids may name them."""
     if time := time_columns.own_time(table):
@@ -80,11 +93,8 @@ def _threaded(table: Table) -> Iterator[Threaded]:
 
 
 def _posts_first(tables: Sequence[Table]) -> list[Table]:
-    """A list of users or forums has ids and dates too, which may match the threads' by chance."""
-    unrelated = frozenset(f"{word}s" for word in names.PERSON | names.GROUP) | {"categories", "people"} | names.VOTES
-    kept = (
-        table for table in tables if not all(names.mentions(os.path.basename(one), unrelated) for one in table.sources)
-    )
+    """Those with titles or links. A list of users has ids and dates too, which may match the threads' by chance."""
+    kept = (table for table in tables if not all(map(is_named_as_other_data, table.sources)))
     return sorted(kept, key=lambda table: not any(names.mentions(one.path, names.LABEL) for one in table.columns))
 
 

@@ -11,10 +11,16 @@ from forecaster.events.inspection.columns import Table
 from forecaster.events.inspection.guess import Guess, either
 from forecaster.events.inspection.layouts import guesses_for_one
 from forecaster.events.sources.nesting import Object
-from forecaster.events.sources.preset import load_preset
+from forecaster.events.sources.preset import FILE, load_preset
 
 Content = dict[str, Any]  # of a preset's file
 Lists = Mapping[str, UnreadList]  # by path, the outermost first
+_KEYS = (  # the last word of a field's name, and the one before it
+    (names.ID, names.TALK | names.ITEM),
+    (names.ID, names.ROOM),
+    (names.ID, {""}),
+)
+_LABELS = names.LABEL, {"", *names.TALK, *names.ITEM}
 
 
 def extended(site: Guess, lists: Lists) -> Guess:
@@ -23,38 +29,56 @@ def extended(site: Guess, lists: Lists) -> Guess:
     return replace(site, meaning=f"The records in {_named(lists)} are read too.", preset=content)
 
 
-def presets_for(lists: Lists, records: Sequence[Object], ignored: Sequence[str]) -> Iterator[Guess]:
-    """The likeliest first. `records` are those that hold the lists, and `ignored` are lists that hold no replies."""
+def presets_for(lists: Lists, records: Sequence[Object], ignored: Sequence[str], per_file: bool) -> Iterator[Guess]:
+    """The likeliest first. `records` hold the lists, and may be one `per_file`. Lists that are `ignored` are quoted."""
     items = {path: unwrapped(one.items[0]) for path, one in lists.items()}
     inside = [name for name in WRAPPERS if any(one.items[0].get(name) is items[path] for path, one in lists.items())]
     settings = {"inherit": False, "inside": inside, "ignore": list(ignored), "each": list(lists)}
-    for meaning, content in _contents(lists, items, records):
-        content["fields"] = {name: path for name, path in content["fields"].items() if path}
+    path, outer = next(iter(lists.items()))
+    if creation_time(outer.holder) and not outer.is_older:
+        contents = _of_outermost(("", outer.holder), records, lists)
+    else:
+        inner = {name: one for name, one in lists.items() if name != path}
+        contents = _of_outermost((path, items[path]), list(map(unwrapped, outer.items)), inner)
+        contents += _envelope_as_thread(outer.holder, items, per_file)
+    for meaning, content in contents:
+        content["fields"] = {name: spec for name, spec in content["fields"].items() if spec}
         wanted = {name: value for name, value in (settings | content).items() if value or name == "inherit"}
         yield Guess(meaning, preset=wanted)
 
 
-def _contents(lists: Lists, items: Mapping[str, Object], records: Sequence[Object]) -> Iterator[tuple[str, Content]]:
-    path, first = next(iter(lists.items()))
-    top = first.holder
-    is_envelope = creation_time(top) is None or first.is_older
-    outermost = list(map(unwrapped, first.items)) if is_envelope else records
-    inner = {name: item for name, item in items.items() if not is_envelope or name != path}
-    table = Table([(path if is_envelope else "", flattened(record)) for record in outermost])
-    flat = [_with_replies(guess, inner) for guess in guesses_for_one(table)]
-    as_posts = [_replies_within_posts({path: items[path]} if is_envelope else {"": top}, inner)] if inner else []
-
-    # Records with titles are posts, whatever else they have in common. Otherwise they may be comments themselves.
+def _of_outermost(example: tuple[str, Object], records: Sequence[Object], inner: Lists) -> list[tuple[str, Content]]:
+    """The outermost dated `records` are posts if they have titles, and otherwise may be comments themselves."""
+    path, record = example
+    replies = {name: unwrapped(one.items[0]) for name, one in inner.items()}
+    table = Table([(path, flattened(one)) for one in records])
+    as_table = [_with_replies(guess, replies) for guess in guesses_for_one(table)]
+    if not inner:
+        return as_table
+    first = next(iter(inner.values()))
+    as_posts = _replies_within_posts({path: record}, replies, first.simultaneous > 0.8 * first.holders)
     title = table.find(["title"])
-    yield from [*as_posts, *flat] if title and title.is_full else [*flat, *as_posts]
-    if is_envelope and (thread := _id_of_envelope(top)):
-        fields = {"thread_id": f"$.{thread}", "ts": _time_of(items), "event_id": _id_of(items)}
-        meaning = f"Each {thread!r} is a thread, with its comments in {path!r}."
-        yield meaning, {"fields": fields}
-        yield f"{meaning} The earliest is its post.", {"fields": dict(fields), "first_is_post": True}
+    return [as_posts, *as_table] if title and title.is_full else [*as_table, as_posts]
 
 
-def _replies_within_posts(post: Mapping[str, Object], replies: Mapping[str, Object]) -> tuple[str, Content]:
+def _envelope_as_thread(envelope: Object, items: Mapping[str, Object], per_file: bool) -> list[tuple[str, Content]]:
+    """A list of comments lacks its post, and so does a channel. A topic's list of posts or messages begins with it."""
+    path, key = next(iter(items)), _key_of_envelope(envelope, per_file)
+    if not key and not per_file:
+        return []
+    fields = {"thread_id": f"$.{key}" if key else FILE, "ts": _time_of(items), "event_id": _id_of(items)}
+    meaning = f"Each {repr(key) if key else 'file'} is a thread, with its comments in {path!r}."
+    as_comments = meaning, {"fields": fields}
+    by_first = f"{meaning} The earliest is its post.", {"fields": fields, "first_is_post": True}
+    if names.mentions(path, names.COMMENT):
+        return [as_comments]
+    is_topic = names.mentions(key or "", names.TALK | names.LABEL) or names.mentions(path, frozenset({"posts"}))
+    return [by_first, as_comments] if is_topic or not key else [as_comments, by_first]
+
+
+def _replies_within_posts(
+    post: Mapping[str, Object], replies: Mapping[str, Object], repeats_post: bool
+) -> tuple[str, Content]:
     records = {**post, **replies}
     fields = {
         "thread_id": "$holder.thread_id",
@@ -63,8 +87,9 @@ def _replies_within_posts(post: Mapping[str, Object], replies: Mapping[str, Obje
         "ts": _time_of(records),
     }
     posts = [{"when": {"thread_id": {"present": False}}}]
+    settings = {"post_prefix": "post:", "comment_prefix": "comment:", "first_is_post": repeats_post}
     meaning = f"Each outermost dated record is a post, with its comments in {_named(replies)}."
-    return meaning, {"post_prefix": "post:", "comment_prefix": "comment:", "fields": fields, "post": posts}
+    return meaning, {**settings, "fields": fields, "post": posts}
 
 
 def _with_replies(outer: Guess, replies: Mapping[str, Object]) -> tuple[str, Content]:
@@ -102,10 +127,11 @@ def _own_id(list_name: str, record: Object) -> str | None:
     return next((path for path, subject in subjects.items() if subject and subject not in names.GROUP), None)
 
 
-def _id_of_envelope(top: Object) -> str | None:
-    subjects = {path: names.identified_by(path) for path in flattened(top)}
-    for wanted in (names.TALK | names.ITEM, names.ROOM, {""}):
-        if found := next((path for path, subject in subjects.items() if subject in wanted), None):
+def _key_of_envelope(envelope: Object, per_file: bool) -> str | None:
+    """Its id, or failing that its link or title. Titles may repeat, so a file of its own is better."""
+    paths = list(flattened(envelope))
+    for endings, subjects in _KEYS if per_file else (*_KEYS, _LABELS):
+        if found := next((path for path in paths if names.identified_by(path, endings) in subjects), None):
             return found
     return None
 

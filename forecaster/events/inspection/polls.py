@@ -11,6 +11,7 @@ from forecaster.events.inspection.guess import Guess
 
 _COUNTED = names.COMMENT | {"descendants", "posts", "messages"}
 Threads = Sequence[list[int]]  # the rows of each, in the order of time
+Steps = Sequence[tuple[int, int]]  # from a row to its thread's next
 
 
 def as_snapshots(table: Table) -> Guess | None:
@@ -18,8 +19,7 @@ def as_snapshots(table: Table) -> Guess | None:
     if any(_is_of_a_comment(column) for column in table.columns):
         return None
     dated = [column for column in table.columns if column.times and not names.is_about_another(column.path)]
-    moments = [column for column in dated if not names.mentions(column.path, names.CREATED)]
-    moments.sort(key=lambda column: (not _is_observed(column), names.mentions(column.path, names.CHANGED)))
+    moments = sorted(dated, key=lambda column: (not _is_observed(column), names.mentions(column.path, names.CHANGED)))
     for thread in _keys(table):
         for moment in moments:
             threads = list(groups(thread.texts, moment.times).values())
@@ -46,14 +46,20 @@ def _totals(table: Table, thread: Column, threads: Threads, moment: Column) -> l
     if not steps:  # one reading of a listing
         is_listing = _is_observed(moment) and len(thread.distinct) > 0.9 * len(table)
         return list(filter(_counts_comments, numbers)) or None if is_listing else None
-    # A thread keeps its author and its time of writing, and the comments within it do not.
     lasting = [one for one in table.columns if one is not moment and _should_last(one)]
     if any(share(one.texts[a] != one.texts[b] for a, b in steps) > 0.3 for one in lasting):
         return None
     totals = [one for one in numbers if _is_running_total(one, steps, _is_observed(moment))]
-    is_told = _is_observed(moment) or any(names.mentions(one.path, _COUNTED | names.VOTES) for one in totals)
-    has_start = time_columns.thread_time(table, threads, moment) is not None
-    return totals if totals and (is_told or has_start) else None
+    if _is_observed(moment):
+        return totals or None
+    # A count that rises by one with every row is a comment's place, unless votes rise beside it.
+    named = [one for one in totals if names.mentions(one.path, _COUNTED | names.VOTES) or _counts_comments(one)]
+    if all(share(change == 1 for change in _changes(one, steps)) > 0.8 for one in named):
+        return None
+    # Rows with ids of their own are likelier comments, whose replies and likes are their own too.
+    has_row_ids = any(one is not thread and names.identified_by(one.path) == "" for one in table.columns)
+    is_of_thread = any(names.mentions(one.path, frozenset({"comment", "comments"})) for one in named)
+    return totals if is_of_thread or not has_row_ids else None
 
 
 def _guess(table: Table, thread: Column, threads: Threads, moment: Column, totals: list[Column]) -> Guess:
@@ -71,16 +77,16 @@ def _guess(table: Table, thread: Column, threads: Threads, moment: Column, total
     return Guess(meaning, fields)
 
 
-def _is_running_total(column: Column, steps: Sequence[tuple[int, int]], is_polled: bool) -> bool:
-    """It rises far more often than it falls. One that rises with every row by one is a comment's place."""
+def _changes(column: Column, steps: Steps) -> list[int]:
     pairs = ((column.texts[before], column.texts[after]) for before, after in steps)
-    changes = [int(after) - int(before) for before, after in pairs if before and after]
+    return [int(after) - int(before) for before, after in pairs if before and after]
+
+
+def _is_running_total(column: Column, steps: Steps, is_polled: bool) -> bool:
+    """It rises far more often than it falls. A count that is known to be polled need not have risen yet."""
+    changes = _changes(column, steps)
     rises, falls = sum(change > 0 for change in changes), sum(change < 0 for change in changes)
-    if is_polled and _counts_comments(column):
-        return falls <= rises
-    is_named = names.mentions(column.path, _COUNTED | names.VOTES)
-    is_serial = share(change == 1 for change in changes) > 0.8 if is_named else rises == len(changes)
-    return rises > 4 * falls and not is_serial
+    return falls <= rises if is_polled and _counts_comments(column) else rises > 4 * falls
 
 
 def _counts_comments(column: Column) -> bool:
@@ -99,8 +105,8 @@ def _is_of_a_comment(column: Column) -> bool:
 
 
 def _should_last(column: Column) -> bool:
+    """A thread keeps its author, its text and its time of writing, where each comment has its own."""
     if column.times:
         return names.mentions(column.path, names.CREATED) and len(column.distinct) > 0.9 * column.filled
-    return names.mentions(column.path, names.PERSON) and not names.mentions(
-        column.path, names.OTHER_RECORD | names.AMOUNT
-    )
+    may_change = names.mentions(column.path, names.OTHER_RECORD | names.AMOUNT)
+    return names.mentions(column.path, names.PERSON | names.BODY) and not may_change

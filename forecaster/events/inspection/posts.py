@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 from forecaster.events.audit import field_names as names
 from forecaster.events.first_posts import SAME_MOMENT
@@ -11,6 +12,7 @@ from forecaster.events.inspection.columns import Column, Table, groups, share
 from forecaster.events.inspection.guess import Guess, either
 from forecaster.events.sources.preset import FILE
 
+_TALKS = names.TALK | {"subject"}
 _FLAGS = {"0", "1", "true", "false"}
 
 
@@ -32,25 +34,26 @@ class Threaded:
 
     def guesses(self) -> Iterator[Guess]:
         """The likeliest first. There are two where the rows do not show whether the posts are among them."""
+        drifts = self.own is not None and id_columns.has_drifting_copies(self.table, self.own, self.time)
+        return (replace(guess, copies_drift=drifts) for guess in self._by_posts())
+
+    def _by_posts(self) -> list[Guess]:
         if marked := self._with_blank_posts():
-            yield marked
-            return
+            return [marked]
         by_first = Guess(f"The earliest row of each {self._unit} is its post.", self.fields(), first_is_post=True)
         if self._shares_ids():
             # Early in a forum's life, its topics and its posts are still numbered in step.
-            is_in_step = self._rows_are_called_posts() and len(self._rooted()) < len(self.rows)
-            meaning = f"A row is a post if it has the id of its {self._unit}."
-            yield by_first if is_in_step else Guess(meaning, self.fields())
-            return
+            is_in_step = len(self._rooted) < len(self.rows) or self._meet_only_at_start()
+            by_id = Guess(f"A row is a post if it has the id of its {self._unit}.", self.fields(), shares_ids=True)
+            return [by_first if is_in_step and self._rows_are_called_posts() else by_id]
         comments = Guess(f"Every row is a comment in its {self._unit}, and the posts are elsewhere.", self._apart())
-        if (is_shown := self.first_is_shown_as_post()) is not None:
-            yield by_first if is_shown else comments
-        elif id_columns.are_comments(self.table, self.own):
-            yield comments
-        else:
-            yield from (by_first, comments) if self._is_talk() else (comments, by_first)
+        if (is_shown := self._first_is_shown_as_post()) is not None:
+            return [by_first if is_shown else comments]
+        if id_columns.are_comments(self.table, self.own):
+            return [comments]
+        return [by_first, comments] if self._is_talk() else [comments, by_first]
 
-    def first_is_shown_as_post(self) -> bool | None:
+    def _first_is_shown_as_post(self) -> bool | None:
         """None if no column says."""
         firsts = [rows[0] for rows in self.rows.values()]
         if self.start:
@@ -87,40 +90,48 @@ class Threaded:
         of_comments = (one for one, thread in zip(own.texts, self.thread.texts, strict=True) if one and thread)
         if not posts.isdisjoint(of_comments):  # they are numbered apart, so a parent could be either
             fields = {name: spec for name, spec in fields.items() if name != "parent_id"} | {"event_id": apart}
-        return Guess(f"A row with no {blank.path!r} is a post.", fields)
+        return Guess(f"A row with no {blank.path!r} is a post.", fields, shares_ids=True)
+
+    @cached_property
+    def _ids(self) -> list[str | None]:
+        return self.own.texts if self.own else [None] * len(self.table)
 
     def _lacks_own_id_first(self) -> bool:
         """Whether the rows that have no id come before all the others of their threads."""
-        own, times = self.own.texts if self.own else [], self.time.times
-        blank = [(row, thread) for row, thread in enumerate(self.thread.texts) if thread and own[row] is None]
-        return (
-            share(thread not in self.rows or times[row] in (None, times[self.rows[thread][0]]) for row, thread in blank)
-            >= 0.9
-        )
+        times = self.time.times
+        starts = {thread: times[rows[0]] for thread, rows in self.rows.items()}
+        blank = [(row, thread) for row, thread in enumerate(self.thread.texts) if thread and self._ids[row] is None]
+        return share(times[row] in (None, starts.get(thread)) for row, thread in blank) >= 0.9
 
+    @cached_property
     def _rooted(self) -> set[str]:
         """The threads in which one row has the thread's id, and comes first by its time or by its id."""
-        own, rooted = self.own.texts if self.own else [], set()
+        rooted = set()
         for thread, rows in self.rows.items():
-            ids = [one for row in rows if (one := own[row])]
+            ids = [one for row in rows if (one := self._ids[row])]
             if ids and thread in (ids[0], min(ids, key=_by_size)):
                 rooted.add(thread)
         return rooted
 
+    def _meet_only_at_start(self) -> bool:
+        """As two sequences do that both count from one."""
+        return self._rooted == set(sorted(set(filter(None, self._ids)), key=_by_size)[: len(self._rooted)])
+
     def _shares_ids(self) -> bool:
-        """Whether threads have the ids of their posts. Two sequences of numbers may meet by chance."""
-        if not self.own or not any(
-            one == thread for one, thread in zip(self.own.texts, self.thread.texts, strict=True) if one
-        ):
+        """Whether threads have the ids of their posts. Two sequences of numbers may also meet by chance."""
+        has_match = any(one and one == thread for one, thread in zip(self._ids, self.thread.texts, strict=True))
+        if not self.own or not has_match:
             return False
         if self.own.path == "event_id" or not self.own.is_numeric:
             return True
-        rooted, lowest = self._rooted(), min(map(_by_size, self.own.distinct))
-        is_never_elsewhere = (
-            len(rooted) >= id_columns.MANY_MATCHES and rooted == self.own.distinct & self.thread.distinct
-        )
+        if id_columns.are_comments(self.table, self.own) and self._meet_only_at_start():
+            return False
+        in_both = self.own.distinct & self.thread.distinct
+        if len(self._rooted) >= id_columns.MANY_MATCHES and self._rooted == in_both:
+            return True
         # A thread with a lower id than any row may have begun before the sample.
-        return is_never_elsewhere or share(one in rooted for one in self.rows if _by_size(one) >= lowest) >= 0.8
+        lowest = min(map(_by_size, self.own.distinct))
+        return share(thread in self._rooted for thread in self.rows if _by_size(thread) >= lowest) >= 0.8
 
     def _apart(self) -> dict[str, object]:
         """So that a comment whose number happens to be its thread's is not taken for the post."""
@@ -141,8 +152,10 @@ class Threaded:
         """Whether a thread seems to be nothing but its rows. In our own format, a post is marked by its id."""
         if self.thread.path == FILE:
             return True
-        is_ours = self.own is None or self.own.path == "event_id"
-        return not is_ours and (self._rows_are_called_posts() or names.mentions(self.thread.path, names.TALK))
+        if self.own is None or self.own.path == "event_id":
+            return False
+        # Where replies name their parents, the many rows that name none answer something else.
+        return self._rows_are_called_posts() or (not self.parent and names.mentions(self.thread.path, _TALKS))
 
 
 def with_table_of_posts(comments: Threaded, posts: Table, sources: tuple[str, ...]) -> Guess | None:

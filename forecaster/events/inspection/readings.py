@@ -61,9 +61,9 @@ class Sample:
         """The ids that stand for events at different times, each with its thread."""
         return [key for key, times in self.times.items() if len(times) > 1]
 
-    def contradiction(self) -> str | None:
+    def contradiction(self, copies_drift: bool = False) -> str | None:
         """Why this cannot be how the records were meant, as the end of a sentence that begins with "it"."""
-        reused = self.reused
+        reused = [] if copies_drift else self.reused
         if len(self.bad) > len(self.records) / 2:
             return "cannot read most of the records"
         if not (self.comments or self.orphans or self.readings):

@@ -7,10 +7,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from forecaster.common.errors import InputError
-from forecaster.events.audit.field_names import is_about_another
+from forecaster.events.audit import field_names as names
 from forecaster.events.dates import DATE_ORDERS
-from forecaster.events.event import FIELDS
 from forecaster.events.inspection import time_columns
+from forecaster.events.inspection.columns import Column, Table
 from forecaster.events.inspection.guess import Guess
 from forecaster.events.inspection.layouts import guesses_for, why_none
 from forecaster.events.inspection.nested_presets import extended, presets_for
@@ -23,11 +23,17 @@ from forecaster.events.sources import BUILT_IN
 SLIGHT_DOUBT = 0.1  # which a few bad rows cause, and which is no reason to prefer a less likely reading
 MOST_SOURCES = 4  # each of which is tried as that of the posts
 MOST_RIVALS = 3  # that are tried in search of a second reading
+_KEY_FIELDS = "thread_id", "ts", "event_id"
+_CONTENTS = names.MESSAGE | {"posts", "items", "data", "results", "records", "rows", "threads", "topics"}
 
 
 class Tried(NamedTuple):
     guess: Guess
     sample: Sample
+
+    @property
+    def contradiction(self) -> str | None:
+        return self.sample.contradiction(self.guess.copies_drift)
 
 
 class Choice(NamedTuple):
@@ -56,9 +62,9 @@ class Search:
     def why_none(self) -> str:
         if not self._nearest:
             return why_none(self._survey.tables)
-        guess, sample = self._nearest
+        guess = self._nearest.guess
         options = guess.options() or "with no options"
-        return f"The nearest is {options}, but it {sample.contradiction()}. {guess.meaning}"
+        return f"The nearest is {options}, but it {self._nearest.contradiction}. {guess.meaning}"
 
     def _rounds(self) -> Iterator[Iterator[Tried]]:
         """The readings that make sense, from the most trusted kind to the least. Those of one round are rivals."""
@@ -66,14 +72,14 @@ class Search:
         refined = list(self._sensible(self._refinements()))
         if refined and refined[0].sample.outcome != given.sample.outcome:
             yield iter(refined)
-        yield (one for one in self._in_each_date_order(given) if not one.sample.contradiction())
+        yield (one for one in self._in_each_date_order(given) if not one.contradiction)
         yield self._sensible([Guess()] if given.guess.preset or given.guess.fields else [])
         sites = self._survey.sites()
         for site in sites:
             yield self._sensible([Guess(f"The records are like those of {site}.", preset=site)])
-        preset = "debezium" if self._survey.has_changes else None
-        guesses = guesses_for(self._survey.tables, self._are_files and not preset)
-        yield self._sensible((replace(guess, preset=preset) for guess in guesses), is_own=True)
+        has_changes = self._survey.has_changes
+        guesses = guesses_for(self._survey.tables, self._are_files and not has_changes)
+        yield self._sensible(map(_of_changes, guesses) if has_changes else guesses, is_own=True)
         yield self._sensible(self._with_posts_apart())
         # A preset that is not recognised must at least find both posts and their comments.
         others = self._sensible(Guess(preset=site) for site in BUILT_IN if site not in sites)
@@ -86,26 +92,20 @@ class Search:
         if is_settled or len(self._survey.tables) != 1:
             return
         [table] = self._survey.tables
-        paths = [sample.decoder.paths(name) for name in ("thread_id", "ts", "event_id")]
-        thread, time, own = map(table.find, paths)
-        is_composed = any(
-            guess.fields.get(name, some[0]) != some[0] for name, some in zip(FIELDS[:2], paths, strict=False) if some
-        )
-        if not thread or not time or not time.times or is_composed:
+        thread, time, own = (self._column_given(table, name) for name in _KEY_FIELDS)
+        has_our_posts = own is not None and own.path == "event_id" and sample.posts >= sample.threads / 2
+        if not thread or not time or not time.times or has_our_posts:
             return
         snapshots = as_snapshots(table)
-        if (
-            not snapshots
-            and not sample.audit.snapshots
-            and sample.posts >= sample.threads / 2
-            and own
-            and own.path == "event_id"
-        ):
-            return  # these are our own events
-        kept = {name: spec for name, spec in guess.fields.items() if name not in FIELDS[:3]}
-        threaded = Threaded(table, thread, time_columns.in_utc(time, table), own)
-        for one in [snapshots] if snapshots else threaded.guesses():
-            yield replace(one, fields={**one.fields, **kept})
+        guesses = [snapshots] if snapshots else Threaded(table, thread, time_columns.in_utc(time, table), own).guesses()
+        kept = {name: spec for name, spec in guess.fields.items() if name not in _KEY_FIELDS}
+        yield from (replace(one, fields={**one.fields, **kept}) for one in guesses)
+
+    def _column_given(self, table: Table, name: str) -> Column | None:
+        """None also for a field that is composed of several, or cut from one."""
+        guess, sample = self._given
+        paths = sample.decoder.paths(name)
+        return table.find(paths) if paths == [guess.fields.get(name, name)] else None
 
     def _with_posts_apart(self) -> Iterator[Guess]:
         """For sources that have the same fields."""
@@ -119,18 +119,19 @@ class Search:
             yield extended(best.guess, best.sample.audit.unread.replies())
             return
         lists = self._survey.lists()
-        # A lone record around older ones is an envelope, which is dated by the export.
-        is_envelope = len(self._survey.objects) == len({record.source for record in self._given.sample.records})
-        envelope = next(iter(lists), None) if is_envelope and not best else None
-        older = [path for path, one in lists.items() if one.is_older and (path != envelope or is_about_another(path))]
+        per_file = self._are_files and self._survey.has_one_per_source
+        older = [path for path, one in lists.items() if one.is_older]
+        # A file's only record may be an envelope that is dated by the export, if its list is named so.
+        if per_file and not best:
+            older = [path for path in older if not names.mentions(path, _CONTENTS)]
         if wanted := {path: one for path, one in lists.items() if path not in older}:
-            yield from presets_for(wanted, self._survey.objects, older)
+            yield from presets_for(wanted, self._survey.objects, older, per_file)
 
     def _sensible(self, guesses: Iterable[Guess], is_own: bool = False) -> Iterator[Tried]:
         for guess in guesses:
             tried = self._try(replace(guess, date_order=self._given.guess.date_order))
             for one in self._in_each_date_order(tried) if tried else ():
-                if not one.sample.contradiction():
+                if not one.contradiction:
                     yield one
                 elif is_own and not self._nearest:
                     self._nearest = one
@@ -149,6 +150,13 @@ class Search:
             with suppress(InputError):
                 return Tried(guess, Sample(guess.decoder(self._registry), self._read))
         return None
+
+
+def _of_changes(guess: Guess) -> Guess:
+    """Debezium's preset keeps the ids of comments apart from those of posts, unless it is told otherwise."""
+    if not guess.shares_ids:
+        return replace(guess, preset="debezium")
+    return Guess(guess.meaning, preset={"extends": "debezium", "comment_prefix": "", "fields": dict(guess.fields)})
 
 
 def _best_of(rounds: Iterable[Iterator[Tried]]) -> Choice | None:

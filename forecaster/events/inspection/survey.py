@@ -33,6 +33,7 @@ class Survey:
         found = ((one.source, as_object(one.raw)) for one in read(decoder))
         self._records = [(source, record) for source, record in found if record]
         self.objects = [record for _, record in self._records]
+        self.has_one_per_source = len(self._records) == len({source for source, _ in self._records})
         self.has_changes = any(_TABLE.get(record) for record in self.objects)  # Debezium's, to a database's tables
 
     @cached_property

@@ -264,6 +264,45 @@ def posts_that_hold_their_replies_and_quote_older_posts():
     return {"posts.json": json.dumps(list(map(post, by_thread(ALL))))}
 
 
+@shape()
+def topics_whose_list_of_posts_begins_with_their_own():
+    def topic(some):
+        posts = [{"id": one.number, "created_at": one.time} for one in some]
+        return json.dumps({"id": some[0].thread, "title": "Help", "created_at": some[0].time, "posts": posts})
+
+    return {f"{some[0].thread}.json": topic(some) for some in by_thread(ALL)}
+
+
+@shape()
+def conversations_with_only_a_title_and_the_day_of_the_export():
+    def conversation(some):
+        messages = [{"id": one.number, "date": date(one.time)} for one in some]
+        return json.dumps({"title": "Untitled", "date": date(1_720_000_000), "messages": messages})
+
+    return {f"{word(some[0].thread)}.json": conversation(some) for some in by_thread(ALL)}
+
+
+@shape(WITH_COMMENTS)
+def two_visits_that_each_count_back_from_hours_ago():
+    def row(one, visit):
+        time = visit - (visit - one.time) // HOUR * HOUR
+        return {"id": word(one.number), "video_id": word(one.root), "text": f"Remark {one.number}", "time": time}
+
+    return {"c.jsonl": lines(row(one, visit) for visit in (1_711_000_000, 1_711_000_777) for one in COMMENTS)}
+
+
+@shape()
+def changes_to_one_table_of_posts_and_comments():
+    rows = ({"id": one.number, "root_id": one.root, "created_at": one.time} for one in ALL)
+    return {"feed.jsonl": lines({"op": "c", "source": {"table": "items"}, "after": row} for row in rows)}
+
+
+@shape([5, 5])
+def first_comments_of_a_blog_that_have_the_numbers_of_their_posts():
+    rows = [(one.reply, 2 - one.reply % 2, one.time) for one in COMMENTS[:10]]
+    return {"wp.csv": table("comment_id,post_id,date", rows)}
+
+
 def _polls():
     for thread, post in POSTS.items():
         for seen in range(post.time // 1800 * 1800 + 1800, post.time + 30 * HOUR, 1800):

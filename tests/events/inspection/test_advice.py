@@ -111,6 +111,13 @@ def test_pages_of_one_export_are_not_taken_for_topics(inspect):
     assert advised(inspect({f"page-{n}.jsonl": lines(POSTS_ALONE[n::3]) for n in range(3)})) is None
 
 
+def test_folder_whose_votes_would_count_as_comments_gets_no_options(inspect):
+    votes = table("Id,PostId,CreationDate", [(900 + one.number, one.thread, one.time + 9) for one in COMMENTS])
+    comments = table("Id,PostId,CreationDate", [(one.reply, one.thread, one.time) for one in COMMENTS])
+    said = inspect({"Comments.csv": comments, "Votes.csv": votes})
+    assert (advised(said), "The rows of Votes.csv would be counted" in prose(said)) == (None, True)
+
+
 def test_long_table_of_comments_does_not_hide_that_of_the_posts(inspect):
     files = SHAPES["blog_with_its_table_of_posts"][0]()
     assert advised(inspect(files, "--records", "80"))[-2:] == ["--posts", "wp_posts.csv"]
