@@ -41,6 +41,10 @@ def presets_for(lists: Lists, records: Sequence[Object], ignored: Sequence[str],
         inner = {name: one for name, one in lists.items() if name != path}
         contents = _of_outermost((path, items[path]), list(map(unwrapped, outer.items)), inner)
         contents += _envelope_as_thread(outer.holder, items, per_file)
+        if outer.is_older:  # the envelope's own time is that of the export, and no event's
+            if any(path in one for one in outer.items):
+                return  # no rule can tell it from the records within it
+            settings["skip"] = [{"when": {path: {"present": True}}}]
     for meaning, content in contents:
         content["fields"] = {name: spec for name, spec in content["fields"].items() if spec}
         wanted = {name: value for name, value in (settings | content).items() if value or name == "inherit"}
