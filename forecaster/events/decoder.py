@@ -14,6 +14,7 @@ from forecaster.events.formats.json_records import RECORD, Limits, parse_exactly
 from forecaster.events.formats.schema_registry.frames import KEY_HEADER, VALUE_HEADER, Frames, Headers
 from forecaster.events.record_keys import names_in_key
 from forecaster.events.rejection import Rejected, shorten
+from forecaster.events.sources.other_fields import NoteText
 from forecaster.events.sources.preset import load_preset
 from forecaster.events.sources.shape import Shape
 from forecaster.events.sources.values import Record
@@ -74,9 +75,10 @@ class Decoder:
         self.features, self.signals = tuple(features), tuple(signals)
         self._shape.other.kept, self._shape.other.signals = [*self.features, *labels], self.signals
 
-    def report_to(self, totals: Totals) -> Iterable[str]:
+    def report_to(self, totals: Totals, note_text: NoteText) -> Iterable[str]:
         """For files. From now on, note the totals that records state. Gives the rules' warnings, as they arise."""
         self._shape.totals, self._shape.warnings = totals, {}
+        self._shape.other.note_text = note_text
         return self._shape.warnings
 
     def paths(self, *fields: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The numbers that snapshots and votes carry: a thread's count of comments, and signals such as its votes."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from forecaster.common.errors import InputError
@@ -21,6 +22,8 @@ from forecaster.events.rejection import Rejected, shorten
 MOST_SIGNALS, LONGEST_NAME = 4, 60
 MOST_COUNTED = 10**9  # a greater count is a time or an id. It is this high because a count may be one of views
 LARGEST_TOTAL = 1e15
+POINT_OR_THOUSANDS = re.compile(r"\s*-?[1-9][0-9]{0,2}\.[0-9]{3}\s*")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(?P<mark>[,. '’\xa0\u202f])[0-9]{3}(?:(?P=mark)[0-9]{3})*")
 _TAKEN = (*FIELDS, AUTHOR, TITLE, LINK, THREAD_COUNT, CLOSED_TS, DELETED_TS, SNAPSHOT_TS, SIGNAL_TS, HIDDEN)
 
 
@@ -64,6 +67,8 @@ def parse_shown_count(value: object, name: str) -> int | None:
     """
     if _is_absent(value) or (number := _number(value)) == -1:
         return None
+    if type(value) is str and POINT_OR_THOUSANDS.fullmatch(value):
+        raise Rejected("bad_value", f"{name} is {value!r}, whose point may mark thousands; write the digits alone")
     if not (abs(number) <= MOST_COUNTED and number.is_integer()):
         raise Rejected("bad_value", f"{name} is {shorten(value)}, and not a whole number from 0 to {MOST_COUNTED:,}")
     return max(int(number), 0)
@@ -80,4 +85,5 @@ def _number(value: object) -> float:
     try:
         return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
-        return math.nan
+        grouped = _GROUPED.fullmatch(value.strip()) if type(value) is str else None  # in thousands
+        return float(grouped[0].replace(grouped["mark"], "")) if grouped else math.nan

@@ -6,6 +6,7 @@ from typing import Any
 from forecaster.events.audit.clocks import Clocks
 from forecaster.events.audit.field_names import names_thread
 from forecaster.events.audit.flat_records import flattened
+from forecaster.events.audit.signal_texts import SignalTexts
 from forecaster.events.audit.totals import Totals
 from forecaster.events.audit.unread import Unread
 from forecaster.events.decoder import Decoder
@@ -19,8 +20,8 @@ class Audit:
 
     def __init__(self, decoder: Decoder) -> None:
         self._decoder, self._totals, self.unread = decoder, Totals(), Unread(decoder.preset)
-        self.clocks = Clocks()
-        self._of_rules = decoder.report_to(self._totals)
+        self.clocks, self.signal_texts = Clocks(), SignalTexts()
+        self._of_rules = decoder.report_to(self._totals, self.signal_texts.note)
         self._has_totals = decoder.preset.states_totals
         self._first: Any = None
         self._posts = self._comments = self.snapshots = 0
@@ -51,6 +52,7 @@ class Audit:
         short = self._totals.warning() if whole else None
         yield from filter(None, [self.unmatched_posts(), short, self._only_posts(), self.unread.warning()])
         yield from self._of_rules
+        yield from self.signal_texts.warnings()
         yield from self.clocks.warnings()
         if self.snapshots >= MANY_POSTS and not self._has_counts and not self._comments:
             yield "there is no comment, and no snapshot has a count of them; name it with --fields thread_count=NAME"

@@ -31,6 +31,7 @@ def screened(
     for event in with_first_as_post(events) if decoder.preset.first_is_post else events:
         audit.event(event)
         yield event
+    audit.signal_texts.refuse_if_ambiguous()
     for warning in audit.warnings():
         log.warning("warning: %s", warning)
     if orphans:

@@ -1,6 +1,6 @@
 """What is kept of a record beside the fields that make it an event: features, labels and the totals of signals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from forecaster.events.event import (
     DELETED_TS,
@@ -23,6 +23,7 @@ from forecaster.events.sources.values import Record, Value, follow, is_empty, op
 LONGEST_CARRIED = 1000  # characters; a post's body is no feature
 _NOT_CARRIED = {*FIELDS, THREAD_COUNT, DELETED_TS, SNAPSHOT_TS, SIGNAL_TS, STATED_TOTAL, STATED_REPLIES, WARNING}
 Fields = Mapping[str, Value]
+NoteText = Callable[[str, str, float | None], None]  # takes a signal, a total as it was written, and as it was read
 
 
 class OtherFields:
@@ -35,6 +36,7 @@ class OtherFields:
         self.carry, self._lists = carry, lists
         self.kept: Sequence[str] = ()
         self.signals: Sequence[str] = ()
+        self.note_text: NoteText | None = None  # set for files alone
 
     def added_to(self, event: Event, view: Record, innermost: Record, fields: Fields, public: bool = True) -> Event:
         """One that is not public loses its title and link, and all that the preset does not name."""
@@ -48,8 +50,14 @@ class OtherFields:
         return event._replace(other=other) if other else event
 
     def totals(self, view: Record, fields: Fields) -> dict[str, float] | None:
-        totals = {name: parse_total(_value(name, view, fields)) for name in self.signals}
-        return {name: total for name, total in totals.items() if total is not None} or None
+        totals = {}
+        for name in self.signals:
+            value = _value(name, view, fields)
+            if (total := parse_total(value)) is not None:
+                totals[name] = total
+            if self.note_text and type(value) is str and not value.isdecimal():
+                self.note_text(name, value, total)
+        return totals or None
 
     def _carried(self, event: Event, view: Record, own: Record, fields: Fields) -> dict[str, object]:
         """A record's `own` fields that are read as nothing else, and those that the preset names."""

@@ -42,7 +42,7 @@ def test_vote_adds_its_amount_and_one_of_another_signal_is_skipped_or_passed_on(
         ({"signal_ts": T0}, "signal is missing"),
         ({"signal_ts": T0, "signal": ["votes"]}, "no signal's name"),
         ({"signal_ts": T0, "signal": "votes", "amount": "many"}, "amount is 'many'"),
-        ({"snapshot_ts": T0, "thread_count": "1,234"}, "thread_count is '1,234'"),
+        ({"snapshot_ts": T0, "thread_count": "1.234"}, "thread_count is '1.234'"),
         ({"snapshot_ts": T0, "thread_count": T0}, "whole number from 0"),
         ({"snapshot_ts": "soon"}, "snapshot_ts"),
     ],
