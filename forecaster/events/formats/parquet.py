@@ -1,5 +1,6 @@
 """Rows of a Parquet file."""
 
+import os
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -13,10 +14,13 @@ from forecaster.events.sources.values import Record
 
 BATCH, SMALLEST_BATCH = 20_000, 8  # rows
 BATCH_BYTES = 64 << 20
+# A file is refused once it has unpacked to so many bytes, if its rows are this large and it is this much smaller.
+MANY_BYTES, LARGE_ROW, GREATEST_RATIO = 100 << 20, 256 << 10, 1000
 
 
 def read_parquet(stream: IO[bytes], decoder: Decoder, context: Record, done: Callable[[float], None]) -> Iterator[Row]:
     """Only the columns that are needed. `done` is told the share so far."""
+    size = stream.seek(0, os.SEEK_END)
     try:
         layout = pyarrow.parquet.ParquetFile(stream)
         header = layout.schema_arrow.names
@@ -25,8 +29,12 @@ def read_parquet(stream: IO[bytes], decoder: Decoder, context: Record, done: Cal
         file = pyarrow.parquet.ParquetFile(stream, read_dictionary=shared, coerce_int96_timestamp_unit="us")
 
         def rows() -> Iterator[tuple[Any, ...]]:
-            for number, batch in enumerate(file.iter_batches(batch_size, columns=list(set(chosen.values())))):
-                done(number * batch_size / file.metadata.num_rows)
+            count = unpacked = 0
+            for batch in file.iter_batches(batch_size, columns=list(set(chosen.values()))):
+                if unpacked > max(MANY_BYTES, LARGE_ROW * count, GREATEST_RATIO * size):
+                    raise InputError(f"its rows repeat a text of about {unpacked // count:,} bytes, which is too large")
+                done(count / file.metadata.num_rows)
+                count, unpacked = count + len(batch), unpacked + batch.nbytes
                 yield from zip(*(_values(batch.column(column)) for column in chosen.values()), strict=True)
 
         yield from typed_rows(list(chosen), rows(), decoder, context)

@@ -238,6 +238,9 @@ def test_parquet_that_repeats_a_huge_id_is_refused_for_it_without_unpacking_ever
     finally:
         tracemalloc.stop()
     assert peak < 100 << 20
+    cause = "none of the 1000 rows" if shape == "dictionary" else "its rows repeat a text of about 1,04"
+    with pytest.raises(InputError, match=cause):
+        read(file.getvalue(), decoder=Decoder({"thread_id": "t.id|t"}), skip=True)
 
 
 @pytest.mark.parametrize("field", ["thread_id", "ts", "parent_id"])
