@@ -47,6 +47,8 @@ def guesses_for_one(table: Table, are_files: bool = False) -> Iterator[Guess]:
 
     parent = own and id_columns.parent_id(table, time, own)
     by_parents = [_by_parents(time, own, parent)] if own and parent else []
+    if not parent and _has_a_title_each(table):
+        return
     file = id_columns.file_as_thread(table, own, time) if are_files else None
     by_file = list(Threaded(table, file, time).guesses()) if file else []
     others = (one for one in id_columns.unnamed_threads(table, time, own) if one is not parent)
@@ -77,6 +79,12 @@ def is_named_as_other_data(source: str) -> bool:
     """Than posts or comments, as a database's tables of users and of votes are."""
     words = names.words_of(os.path.basename(source).partition(".")[0])
     return bool(words) and words[-1] in _OTHER_DATA
+
+
+def _has_a_title_each(table: Table) -> bool:
+    """Then the rows are posts, and whatever they share is no thread."""
+    title = table.find(["title"])
+    return title is not None and len(title.distinct) > 0.9 * len(table)
 
 
 def _threaded(table: Table) -> Iterator[Threaded]:

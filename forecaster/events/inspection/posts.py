@@ -47,23 +47,26 @@ class Threaded:
             by_id = Guess(f"A row is a post if it has the id of its {self._unit}.", self.fields(), shares_ids=True)
             return [by_first if is_in_step and self._rows_are_called_posts() else by_id]
         comments = Guess(f"Every row is a comment in its {self._unit}, and the posts are elsewhere.", self._apart())
-        if (is_shown := self._first_is_shown_as_post()) is not None:
-            return [by_first if is_shown else comments]
+        if self.start:
+            return [by_first if self._begin_with_first_rows(self.start) else comments]
         if id_columns.are_comments(self.table, self.own):
             return [comments]
-        return [by_first, comments] if self._is_talk() else [comments, by_first]
+        return [by_first, comments] if self._first_rows_stand_out() or self._is_talk() else [comments, by_first]
 
-    def _first_is_shown_as_post(self) -> bool | None:
-        """None if no column says."""
-        firsts = [rows[0] for rows in self.rows.values()]
-        if self.start:
-            pairs = ((self.time.times[row], self.start.times[row]) for row in firsts)
-            return share(abs(time - start) <= SAME_MOMENT for time, start in pairs if time and start) > 0.5
-        times = self.time.times
+    def _begin_with_first_rows(self, start: Column) -> bool:
+        pairs = ((self.time.times[first], start.times[first]) for first, *_ in self.rows.values())
+        return share(abs(time - begun) <= SAME_MOMENT for time, begun in pairs if time and begun) > 0.5
+
+    def _first_rows_stand_out(self) -> bool:
+        """Under an article or a video, the first comment has no parent either, so that is no sign."""
+        times, firsts = self.time.times, [rows[0] for rows in self.rows.values()]
         later = [row for rows in self.rows.values() for row in rows if times[row] != times[rows[0]]]
         if len(firsts) < 2 or len(later) < 3:
-            return None
-        return any(_singles_out(column, firsts, later) for column in self.table.columns if not column.times) or None
+            return False
+        columns = [one for one in self.table.columns if not names.mentions(one.path, names.PERSON | names.BODY)]
+        if names.mentions(self.thread.path, names.ITEM):
+            columns = [one for one in columns if not names.names_parent(one.path)]
+        return any(_singles_out(column, firsts, later) for column in columns if not column.times)
 
     @property
     def _unit(self) -> str:

@@ -13,6 +13,7 @@ from forecaster.events.rejection import Rejected
 
 MOST_REUSED = 0.05  # the share of ids that may come again at another time, as those of edited comments do
 MOST_EARLY = 0.2  # the share of threads whose comments may come before their post, as after an edit or a merge
+LIKELY_REPEATS = 0.25  # the share of rows with no id that are feared to be repeats
 
 
 class Inspected(NamedTuple):
@@ -79,8 +80,8 @@ class Sample:
     @property
     def doubt(self) -> float:
         """About the share of the records that it may have wrong. Without an id, a repeat would count again."""
-        events = max(len(self.times) + self.orphans, 1)
-        return len(self.bad) / max(len(self.records), 1) + (self.orphans / 2 + self.without_id / 4) / events
+        unreadable = len(self.bad) / max(len(self.records), 1)
+        return unreadable + LIKELY_REPEATS * self.without_id / max(len(self.times), 1)
 
     @property
     def outcome(self) -> Counter[object]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 from forecaster.common.errors import InputError
@@ -52,7 +52,7 @@ class Search:
     def choose(self) -> Choice | None:
         """None if no reading makes sense."""
         choice = _best_of(self._rounds())
-        if choice and not _unread_replies(choice.best.sample):
+        if choice and not choice.best.sample.audit.unread.replies():
             return choice
         nested = _best_of([self._sensible(self._nested(choice and choice.best))])
         if nested and (not choice or len(nested.best.sample.times) > len(choice.best.sample.times)):
@@ -72,6 +72,7 @@ class Search:
         refined = list(self._sensible(self._refinements()))
         if refined and refined[0].sample.outcome != given.sample.outcome:
             yield iter(refined)
+        # Then the user's own options, and then none at all.
         yield (one for one in self._in_each_date_order(given) if not one.contradiction)
         yield self._sensible([Guess()] if given.guess.preset or given.guess.fields else [])
         sites = self._survey.sites()
@@ -174,7 +175,7 @@ def _best_of(rounds: Iterable[Iterator[Tried]]) -> Choice | None:
 
 
 def _with_rival(best: Tried, rivals: Iterable[Tried]) -> Choice:
-    for _, rival in zip(range(MOST_RIVALS), rivals, strict=False):
+    for rival in islice(rivals, MOST_RIVALS):
         is_as_sound = rival.sample.doubt <= best.sample.doubt + SLIGHT_DOUBT
         reads_as_much = _rows_read(rival.sample) >= _rows_read(best.sample)
         if is_as_sound and reads_as_much and rival.sample.outcome != best.sample.outcome:
@@ -184,10 +185,6 @@ def _with_rival(best: Tried, rivals: Iterable[Tried]) -> Choice:
 
 def _rows_read(sample: Sample) -> int:
     return len(sample.events) + sample.orphans
-
-
-def _unread_replies(sample: Sample) -> bool:
-    return bool(sample.audit.unread.replies())
 
 
 def _span(tried: Tried) -> float:

@@ -303,6 +303,16 @@ def first_comments_of_a_blog_that_have_the_numbers_of_their_posts():
     return {"wp.csv": table("comment_id,post_id,date", rows)}
 
 
+@shape(WITH_COMMENTS)
+def comments_on_videos_that_each_answer_the_one_before():
+    rows = [
+        (word(one.number), word(one.root), word(some[place - 1].number) if place else "", one.time)
+        for some in by_thread(COMMENTS)
+        for place, one in enumerate(some)
+    ]
+    return {"rows.csv": table("id,video_id,parent_id,published", rows)}
+
+
 def _polls():
     for thread, post in POSTS.items():
         for seen in range(post.time // 1800 * 1800 + 1800, post.time + 30 * HOUR, 1800):

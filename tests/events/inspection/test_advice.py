@@ -76,6 +76,10 @@ REFUSED = {
     "posts alone": (POSTS_ALONE, "No field groups the records"),
     "no parent is filled": ([row | {"parent_id": None} for row in POSTS_ALONE], "No field groups the records"),
     "counts that look like ids": ([row | {"n": row["id"] % 4 or None} for row in POSTS_ALONE], "No field groups"),
+    "titled posts that share an id": (
+        [row | {"title": f"No. {row['id']}", "feed_id": row["id"] // 9} for row in POSTS_ALONE],
+        "No field groups",
+    ),
     "older records within": (
         [row | {"context": [{"id": 900 + row["id"], "created_at": row["created_at"] - 500}]} for row in POSTS_ALONE],
         "older than the records that hold them",
