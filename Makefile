@@ -4,8 +4,8 @@ EXTRAS = demo,figures,follow,notify,parquet,registry
 LIBRARY_TESTS = tests/common/test_http_client.py tests/events/formats/schema_registry/test_frames.py \
 	tests/services/notifier/test_chat.py tests/services/ingest/feeds/test_feeds.py tests/web/test_server.py \
 	tests/redis/test_connection.py::test_worker_follows_a_cluster_failover
-QUICK_TESTS = forecaster tests/alerts tests/api tests/backtesting tests/common tests/events tests/kafka tests/model \
-	tests/engine tests/threads tests/theory/test_hawkes.py tests/theory/test_law.py tests/theory/test_reference.py \
+QUICK_TESTS = forecaster tests/alerts tests/api tests/backtesting tests/common tests/events tests/files tests/kafka \
+	tests/model tests/engine tests/threads tests/theory/test_hawkes.py tests/theory/test_law.py tests/theory/test_reference.py \
 	tests/test_layout.py tests/test_docs.py::test_readme_shows_what_the_service_publishes
 short = $(1)/python -m tests.apache_kafka.cluster $(1)/pytest -q tests/apache_kafka/test_short_run.py
 

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.shared import made_up_sites
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.learning.calibration.examples import Examples, draw_examples
 from forecaster.learning.calibration.orphans import orphans_of
 from forecaster.learning.calibration.training import Effort, train_network

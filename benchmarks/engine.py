@@ -26,7 +26,8 @@ import pandas as pd
 import forecaster
 from benchmarks.shared.harness import WARM, brokers, drain, fill
 from benchmarks.sustained import DAY, QUIET, Setup, arguments, cpu_per_event, fitted_checkouts
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.services.ingest.replay import in_order
 from tests.messy import as_dicts
 from tests.rig import thread, write_events

@@ -9,7 +9,8 @@ import time
 from collections import Counter
 
 from benchmarks.shared.harness import servers
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.services.embedded import HOST, free_port
 from forecaster.services.ingest.replay import in_order
 from tests.rig import FORECASTER, Process, until

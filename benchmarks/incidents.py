@@ -12,7 +12,8 @@ from hashlib import blake2b
 
 import numpy as np
 
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.learning.online import learner
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.forecast import forecast

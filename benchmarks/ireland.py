@@ -7,7 +7,8 @@ import sys
 
 import numpy as np
 
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.learning.fit import fit
 from forecaster.model.predict import moments_at
 from forecaster.threads.gather import gather

@@ -13,7 +13,8 @@ from pathlib import Path
 from benchmarks.shared.harness import servers
 from forecaster.backtesting.evaluation import evaluate, split
 from forecaster.common.durations import format_duration
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.learning.fit import fit
 from forecaster.model.modelfile import save_model
 from forecaster.model.predict import always

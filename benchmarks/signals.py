@@ -17,7 +17,8 @@ import numpy as np
 from benchmarks.shared.checkouts import HERE, Checkout
 from benchmarks.shared.harness import brokers, drain, fill
 from benchmarks.sustained import QUIET, cpu_per_event
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.services.ingest.replay import in_order
 from tests.rig import until, write_events
 from tests.sites import by_time, single_votes, voted

@@ -16,7 +16,8 @@ import numpy as np
 from benchmarks import sustained
 from benchmarks.shared.harness import PARTITIONS, cpu_seconds, fill, servers
 from benchmarks.sustained import DAY, HOUR, LAST_POSTS, QUIET
-from forecaster.events import Decoder, Event, read_events
+from forecaster.events import Decoder, Event
+from forecaster.files.formats.files import read_events
 from forecaster.services.ingest.replay import in_order
 from tests.rig import T0, thread, until
 

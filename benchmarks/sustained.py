@@ -35,7 +35,8 @@ import numpy as np
 from benchmarks.shared.checkouts import HERE, Checkout
 from benchmarks.shared.harness import PARTITIONS, brokers, drain, fill, peer, serve, timed
 from forecaster.engine.stored.codec import read_state
-from forecaster.events import Decoder, Event, read_events
+from forecaster.events import Decoder, Event
+from forecaster.files.formats.files import read_events
 from forecaster.services.ingest.replay import in_order
 from tests.rig import until, write_events
 

@@ -16,7 +16,8 @@ from pathlib import Path
 from benchmarks.shared.checkouts import HERE, Checkout
 from benchmarks.shared.harness import drain, servers
 from benchmarks.sustained import DAY, QUIET, cpu_per_event, crowded, until_all_retire
-from forecaster.events import Decoder, read_events
+from forecaster.events import Decoder
+from forecaster.files.formats.files import read_events
 from forecaster.learning.fit import fit
 from forecaster.model.modelfile import save_model
 from forecaster.services.ingest.replay import in_order

@@ -6,8 +6,8 @@ import forecaster
 
 PACKAGE = Path(forecaster.__file__).parent
 LAYERS = [
-    *("__version__", "common", "events", "theory", "threads", "model", "alerts", "learning", "engine", "monitoring"),
-    *("backtesting", "api", "kafka", "redis", "services", "web", "cli", "__main__"),
+    *("__version__", "common", "events", "files", "theory", "threads", "model", "alerts", "learning", "engine"),
+    *("monitoring", "backtesting", "api", "kafka", "redis", "services", "web", "cli", "__main__"),
 ]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from forecaster.api.data_frames import Table, as_frame, as_record, eager_frame, frame_rows
 from forecaster.common.errors import InputError
-from forecaster.events.formats.rows import parsed_rows
-from forecaster.events.moments import AS_OF, moments_decoder, moments_in_file, moments_of
+from forecaster.files.formats.rows import parsed_rows
+from forecaster.files.moments import AS_OF, moments_decoder, moments_in_file, moments_of
 from forecaster.model.table import Columns
 
 

@@ -16,16 +16,16 @@ import numpy as np
 from forecaster.api.arguments import native
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
-from forecaster.events import DATE_ORDERS, Decoder, Event, Rejected, read_events
-from forecaster.events.audit.outliers import Trusted
-from forecaster.events.audit.screening import screened
+from forecaster.events import DATE_ORDERS, Decoder, Event, Rejected
 from forecaster.events.decoder import parse_fields
 from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS
-from forecaster.events.formats.files import short_name_of
-from forecaster.events.formats.rows import Row, parsed_rows, typed_columns, typed_rows
 from forecaster.events.ids import parse_id
 from forecaster.events.sources.preset import named_features, named_signals
 from forecaster.events.sources.values import follow
+from forecaster.files.audit.outliers import Trusted
+from forecaster.files.audit.screening import screened
+from forecaster.files.formats.files import read_events, short_name_of
+from forecaster.files.formats.rows import Row, parsed_rows, typed_columns, typed_rows
 from forecaster.model.base import Model
 from forecaster.model.table import Columns
 from forecaster.threads.corpus import Corpus

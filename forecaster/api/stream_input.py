@@ -10,10 +10,10 @@ from forecaster.common.errors import InputError
 from forecaster.engine.time.dating import refuse_if_future
 from forecaster.events import Decoder, Event, Rejected
 from forecaster.events.decoder import WRITTEN
-from forecaster.events.first_posts import ONLY_FOR_FILES
 from forecaster.events.parents import RecentParents
 from forecaster.events.sources import BUILT_IN
 from forecaster.events.sources.preset import preset_content
+from forecaster.files.first_posts import ONLY_FOR_FILES
 
 log = logging.getLogger(__name__)
 

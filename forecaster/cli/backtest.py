@@ -42,7 +42,7 @@ def _backtest(args: Namespace) -> None:
     from forecaster.alerts.rulefile import load_rules
     from forecaster.backtesting.report import as_html, as_text
     from forecaster.backtesting.run import run_backtest
-    from forecaster.events.formats.files import short_name_of
+    from forecaster.files.formats.files import short_name_of
     from forecaster.model.modelfile import load_model
 
     if args.report:

@@ -15,7 +15,7 @@ from forecaster.events import Rejected
 
 if TYPE_CHECKING:
     from forecaster.events import Decoder
-    from forecaster.events.inspection.readings import Inspected, Sample
+    from forecaster.files.inspection.readings import Inspected, Sample
     from forecaster.kafka.records import Record
 
 WIDTH = 110  # characters in a line of prose
@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from forecaster.events.inspection import summary
+    from forecaster.files.inspection import summary
 
     if bool(args.events) == bool(args.brokers):
         raise InputError("give either files, or --brokers and --topic")
@@ -51,8 +51,8 @@ def run(args: Namespace) -> None:
 
 
 def _of_files(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]:
-    from forecaster.events.inspection.first_rows import FirstRows
-    from forecaster.events.inspection.readings import Sample
+    from forecaster.files.inspection.first_rows import FirstRows
+    from forecaster.files.inspection.readings import Sample
 
     with tempfile.TemporaryDirectory() as scratch:
         rows = FirstRows(args.events, args.encoding, args.records, scratch)
@@ -64,7 +64,7 @@ def _of_files(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]
 
 
 def _of_topics(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]:
-    from forecaster.events.inspection.readings import Sample
+    from forecaster.files.inspection.readings import Sample
     from forecaster.kafka import topic_warnings, topics
     from forecaster.kafka.broker import Broker
     from forecaster.kafka.peek import first_records
@@ -85,7 +85,7 @@ def _of_topics(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]
 
 
 def _inspected(record: "Record", decoder: "Decoder") -> "Inspected":
-    from forecaster.events.inspection.readings import Inspected
+    from forecaster.files.inspection.readings import Inspected
 
     where = f"{record.topic}, partition {record.partition}, offset {record.offset}"
     try:
@@ -105,10 +105,10 @@ def _findings(
     partitions: int = 0,
 ) -> list[str]:
     """Paragraphs: what is wrong, and then the options that make more sense."""
-    from forecaster.events.inspection.advice import advice
-    from forecaster.events.inspection.guess import Guess
-    from forecaster.events.inspection.problems import problems
-    from forecaster.events.inspection.suggestions import Search, Tried
+    from forecaster.files.inspection.advice import advice
+    from forecaster.files.inspection.guess import Guess
+    from forecaster.files.inspection.problems import problems
+    from forecaster.files.inspection.suggestions import Search, Tried
 
     asked = Guess(
         fields=sample.decoder.fields,

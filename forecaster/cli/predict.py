@@ -41,8 +41,8 @@ def run(args: Namespace) -> None:
 
 
 def _predict(args: Namespace) -> None:
-    from forecaster.events.moments import moments_in_file
     from forecaster.events.times import parse_moment
+    from forecaster.files.moments import moments_in_file
     from forecaster.learning.online.timeline import learn_along
     from forecaster.model.asked import at_ages, at_times
     from forecaster.model.base import check_known

@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Any
 
 from forecaster.common.errors import InputError, Unavailable
-from forecaster.events.audit.totals import Totals
 from forecaster.events.event import CLOSED_TS, LINK, SIGNAL_TS, SNAPSHOT_TS, STATED_REPLIES, STATED_TOTAL, TITLE, Event
 from forecaster.events.formats.json_records import RECORD, Limits, parse_exactly, parse_record
 from forecaster.events.formats.schema_registry.frames import KEY_HEADER, VALUE_HEADER, Frames, Headers
@@ -18,6 +17,7 @@ from forecaster.events.sources.other_fields import NoteText
 from forecaster.events.sources.preset import load_preset
 from forecaster.events.sources.shape import Shape
 from forecaster.events.sources.values import Record
+from forecaster.events.totals import Totals
 
 WRITTEN = "$written"
 _NOWHERE: Record = {}

@@ -52,7 +52,7 @@ def main(folder):
     import forecaster
     from forecaster import cli
 
-    for name in ("cli.inspect", "api.backtests", "api.models", "events.formats.files"):
+    for name in ("cli.inspect", "api.backtests", "api.models", "files.formats.files"):
         __import__(f"forecaster.{name}")
     for name, module in list(sys.modules.items()):
         if name.startswith("forecaster.") and getattr(module, "datetime", None) is datetime.datetime:

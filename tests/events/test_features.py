@@ -2,8 +2,9 @@ import math
 
 import pytest
 
-from forecaster.events import Decoder, encode, read_events
+from forecaster.events import Decoder, encode
 from forecaster.events.features import TEXT_FROM, feature_value
+from forecaster.files.formats.files import read_events
 from forecaster.threads.gather import gather
 
 TABLE = "Thread ID,event_id,ts,Author,Is Question,followers,body\nt,t,5,57,TRUE,NA,{}\nt,c,9,58,,3,x\n"

@@ -69,7 +69,7 @@ def decoder_from(
 ) -> "Decoder":
     """From those of the options that the command has. It reads these `signals` beside those of --signals."""
     from forecaster.events.decoder import Decoder, parse_fields
-    from forecaster.events.first_posts import ONLY_FOR_FILES
+    from forecaster.files.first_posts import ONLY_FOR_FILES
 
     names = "date_order", "posts", "follow_parents", "first_is_post", "schema_registry", "shared_names"
     given = {name: value for name, value in vars(args).items() if name in names}
@@ -94,8 +94,8 @@ def signals_from(args: Namespace) -> list[str]:
 
 def events_from(args: Namespace, decoder: "Decoder | None" = None, latest: float | None = None) -> Iterator[Event]:
     """By default with the posts' other fields, to pass them on. `latest` is the last time that is forecast from."""
-    from forecaster.events import read_events
-    from forecaster.events.audit.outliers import Trusted
+    from forecaster.files.audit.outliers import Trusted
+    from forecaster.files.formats.files import read_events
 
     decoder = decoder or decoder_from(args, carry=True)
     trusted = Trusted(args.keep_outliers, latest)

@@ -1,1 +1,1 @@
-"""From bytes and files to records, one file for each format."""
+"""How one record is encoded: as JSON, or by a schema registry."""

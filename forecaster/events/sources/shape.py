@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from forecaster.events.audit.totals import Totals
 from forecaster.events.comment_fields import parse_author, parse_count
 from forecaster.events.event import (
     AUTHOR,
@@ -45,6 +44,7 @@ from forecaster.events.sources.values import (
     parse_value,
 )
 from forecaster.events.times import parse_time
+from forecaster.events.totals import Totals
 
 IS_POST = "$post"  # a path by which a rule can ask whether a [[post]] rule holds
 HOLDER = "$holder"  # a path to the ids of the post or comment within which a record lies

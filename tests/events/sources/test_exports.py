@@ -6,9 +6,10 @@ from collections import Counter
 import pytest
 
 from forecaster.common.errors import InputError
-from forecaster.events import Decoder, Rejected, read_events
+from forecaster.events import Decoder, Rejected
 from forecaster.events.decoder import parse_fields
 from forecaster.events.event import CLOSES, COUNTS
+from forecaster.files.formats.files import read_events
 
 T = 1_700_000_000
 

@@ -5,9 +5,10 @@ import json
 import pytest
 
 from forecaster.common.errors import InputError
-from forecaster.events import Decoder, Event, Rejected, encode, read_events
+from forecaster.events import Decoder, Event, Rejected, encode
 from forecaster.events.event import SNAPSHOT, VOTE
 from forecaster.events.sources.preset import named_signals
+from forecaster.files.formats.files import read_events
 from tests.rig import T0
 
 SNAPSHOT_OF = {"snapshot_ts": T0 + 600, "thread_ts": T0, "thread_count": 0, "votes": "48", "title": "Hello"}

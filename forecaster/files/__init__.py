@@ -1,0 +1,1 @@
+"""Exports: reading files and folders, auditing what they hold, and `inspect`."""

@@ -1,0 +1,1 @@
+"""The formats of files, which are told by their content, and the files in a folder."""

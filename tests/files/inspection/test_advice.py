@@ -1,0 +1,135 @@
+import json
+import re
+import shlex
+
+import pytest
+
+from forecaster.cli import main
+from tests.files.inspection.exports import ALL, COMMENTS, POSTS, SHAPES, date, lines, table, word
+
+
+@pytest.fixture
+def inspect(tmp_path, monkeypatch, capsys):
+    """It writes the files into the folder `export`, and gives what is said of that."""
+    monkeypatch.chdir(tmp_path)
+
+    def inspect(files, *options):
+        for name, text in files.items():
+            (path := tmp_path / "export" / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        main(["inspect", "export", *options])
+        return capsys.readouterr().out
+
+    return inspect
+
+
+def advised(said, label="Try"):
+    """The options, after saving any preset."""
+    if preset := re.search(r"Save it as site.toml, and give only (.*?):\n\n(.*)", said, re.DOTALL):
+        with open("site.toml", "w") as file:
+            file.write(preset[2])
+        return shlex.split(preset[1])
+    return shlex.split(line[1]) if (line := re.search(f"^{label}: (.*)", said, re.MULTILINE)) else None
+
+
+def counts(capsys, options):
+    main(["predict", "export", "--horizons", "1h", *options])
+    return sorted(json.loads(line)["observed"] for line in capsys.readouterr().out.splitlines())
+
+
+def prose(said):
+    return " ".join(said.split())
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_advice_gives_the_right_counts_and_then_stands(inspect, capsys, name):
+    write, expected = SHAPES[name]
+    said = inspect(write())
+    options = advised(said)
+    assert options, said
+    assert counts(capsys, options) == expected, said
+    assert "`forecaster inspect`" not in prose(said)
+    assert advised(again := inspect({}, *options)) is None, again
+
+
+def test_column_in_utc_is_preferred_even_to_one_that_the_user_named(inspect):
+    files = SHAPES["blog_whose_comments_and_posts_are_both_numbered_from_one"][0]()
+    assert "ts=comment_date_gmt," in advised(inspect(files))[1]
+    given = "thread_id=comment_post_ID,ts=comment_date,event_id=comment_ID,author=comment_author"
+    assert {"ts=comment_date_gmt", "author=comment_author"} < set(advised(inspect({}, "--fields", given))[1].split(","))
+
+
+def test_both_readings_are_shown_where_nothing_says_whether_posts_are_among_the_rows(inspect, capsys):
+    said = inspect({"rows.csv": table("id,topic_id,made", [(900 + one.number, one.thread, one.time) for one in ALL])})
+    assert f"which rows are posts: there are {len(COMMENTS)} comments, or else {len(ALL)}" in prose(said)
+    assert [sum(counts(capsys, advised(said, label))) for label in ("Try", "Or")] == [len(COMMENTS), len(ALL)]
+
+
+def test_both_orders_of_day_and_month_are_shown_and_the_one_that_keeps_days_together_is_advised(inspect):
+    rows = [(word(one.root), word(one.number), date(one.time, "%m/%d/%Y %H:%M:%S")) for one in ALL]
+    said = inspect({"rows.csv": table("thread_id,event_id,ts", rows)})
+    assert (advised(said), advised(said, "Or")) == (["--date-order", "mdy"], ["--date-order", "dmy"])
+
+
+POSTS_ALONE = [{"id": one.number, "created_at": one.time, "user_id": one.author} for one in ALL]
+REFUSED = {
+    "posts alone": (POSTS_ALONE, "No field groups the records"),
+    "no parent is filled": ([row | {"parent_id": None} for row in POSTS_ALONE], "No field groups the records"),
+    "counts that look like ids": ([row | {"n": row["id"] % 4 or None} for row in POSTS_ALONE], "No field groups"),
+    "titled posts that share an id": (
+        [row | {"title": f"No. {row['id']}", "feed_id": row["id"] // 9} for row in POSTS_ALONE],
+        "No field groups",
+    ),
+    "older records within": (
+        [row | {"context": [{"id": 900 + row["id"], "created_at": row["created_at"] - 500}]} for row in POSTS_ALONE],
+        "older than the records that hold them",
+    ),
+    "only the time of an edit": (
+        [{"id": one.number, "topic_id": one.thread, "updated_at": one.time} for one in ALL],
+        "No field says when",
+    ),
+    "ids with two times": (
+        [{"id": one.number, "topic_id": one.thread, "time": one.time + late} for one in ALL for late in (0, 99)],
+        "gives",
+    ),
+    "polls with no named count": (
+        [
+            {"id": key, "seen_at": one.time + 99 * n, "a": n * n, "b": n // 2}
+            for key, one in POSTS.items()
+            for n in range(6)
+        ],
+        "thread_count",
+    ),
+}
+
+
+@pytest.mark.parametrize(("records", "cause"), REFUSED.values(), ids=REFUSED)
+def test_nothing_is_advised_where_no_reading_makes_sense(inspect, records, cause):
+    said = inspect({"rows.jsonl": lines(records)})
+    assert advised(said) is None, said
+    assert cause in prose(said)
+    assert "No reading of these records makes sense" in prose(said)
+
+
+def test_pages_of_one_export_are_not_taken_for_topics(inspect):
+    assert advised(inspect({f"page-{n}.jsonl": lines(POSTS_ALONE[n::3]) for n in range(3)})) is None
+
+
+def test_folder_whose_votes_would_count_as_comments_gets_no_options(inspect):
+    votes = table("Id,PostId,CreationDate", [(900 + one.number, one.thread, one.time + 9) for one in COMMENTS])
+    comments = table("Id,PostId,CreationDate", [(one.reply, one.thread, one.time) for one in COMMENTS])
+    said = inspect({"Comments.csv": comments, "Votes.csv": votes})
+    assert (advised(said), "The rows of Votes.csv would be counted" in prose(said)) == (None, True)
+
+
+def test_long_table_of_comments_does_not_hide_that_of_the_posts(inspect):
+    files = SHAPES["blog_with_its_table_of_posts"][0]()
+    assert advised(inspect(files, "--records", "80"))[-2:] == ["--posts", "wp_posts.csv"]
+
+
+def test_shifted_comments_get_their_reading_with_a_word_on_the_zone(inspect):
+    rows = [(word(one.number), word(one.root), one.time - 7200 * bool(one.parent)) for one in ALL]
+    said = inspect({"rows.csv": table("id,post_id,created", rows)})
+    assert "about 2 h behind" in prose(said)
+    assert "about 2 h behind" in prose(again := inspect({}, *advised(said)))
+    assert "Nothing looks wrong" not in again
