@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from importlib.util import find_spec
 from numbers import Real
@@ -15,14 +16,16 @@ import numpy as np
 from forecaster.api.arguments import native
 from forecaster.common.errors import InputError
 from forecaster.common.outputs import FilePath
-from forecaster.events import DATE_ORDERS, Decoder, Event, read_events
-from forecaster.events.audit.screening import screened
+from forecaster.events import DATE_ORDERS, Decoder, Event, Rejected
 from forecaster.events.decoder import parse_fields
 from forecaster.events.event import SIGNAL_TS, SNAPSHOT_TS
-from forecaster.events.formats.files import short_name_of
-from forecaster.events.formats.rows import Row, parsed_rows, typed_columns, typed_rows
+from forecaster.events.ids import parse_id
 from forecaster.events.sources.preset import named_features, named_signals
 from forecaster.events.sources.values import follow
+from forecaster.files.audit.outliers import Trusted
+from forecaster.files.audit.screening import screened
+from forecaster.files.formats.files import read_events, short_name_of
+from forecaster.files.formats.rows import Row, parsed_rows, typed_columns, typed_rows
 from forecaster.model.base import Model
 from forecaster.model.table import Columns
 from forecaster.threads.corpus import Corpus
@@ -41,14 +44,19 @@ class Reading(TypedDict, total=False):
     preset: FilePath
     posts: Sequence[str] | str
     follow_parents: bool
+    first_is_post: bool
     shared_names: Sequence[str] | str
     date_order: str
     encoding: str
     bad_rows: Literal["stop", "skip"]
+    keep_outliers: bool
 
 
 class Table:
-    """The events that a function was given, with the `features` and `signals` asked for, and those of a `model`."""
+    """The events that a function was given, with the `features` and `signals` asked for, and those of a `model`.
+
+    `latest` is the last time from which they are to be forecast.
+    """
 
     def __init__(
         self,
@@ -58,39 +66,44 @@ class Table:
         signals: Sequence[str] = (),
         model: Model | None = None,
         as_of: float | None = None,
+        latest: float | None = None,
     ) -> None:
         self._backend: Any = None  # the library of the frame that was given
         self._numeric_ids = False
+        self._id_columns: list[Any] = []  # of the frame that was given
         try:
             options = checked_reading(reading)
             self.features = named_features(features, reading.get("preset"))
             self.signals = named_signals(signals, reading.get("preset"))
             kept = list(dict.fromkeys([*self.features, *(model.features if model else ())]))
             heeded = options["signals"] = list(dict.fromkeys([*self.signals, *(model.signals if model else ())]))
-            read = self._read(events, kept, options)
+            read = self._read(events, kept, options, latest)
             self.corpus: Corpus = checked_corpus(read, kept, heeded, [*features, *signals], as_of)
         except InputError as error:
             raise InputError(in_pythons_words(str(error))) from None
 
-    def _read(self, events: Events, features: Sequence[str], options: dict[str, Any]) -> Iterator[Event]:
+    def _read(
+        self, events: Events, features: Sequence[str], options: dict[str, Any], latest: float | None
+    ) -> Iterator[Event]:
         encoding, skip = options.pop("encoding", None), options.pop("bad_rows", None) == "skip"
+        trusted = Trusted(options.pop("keep_outliers", False), latest)
         decoder = Decoder(features=features, **options)
         items = [events] if isinstance(events, str | os.PathLike) else events
         items = list(items) if isinstance(items, Iterator) else items
         if not isinstance(items, list | tuple):
             self.names = ["The data frame"]
-            return screened([("the data frame", self._frame_rows(_frame(events), decoder))], decoder, skip)
+            return screened([("the data frame", self._frame_rows(_frame(events), decoder))], decoder, skip, trusted)
         if items and all(isinstance(path, str | os.PathLike) for path in items):
             self.names = list(map(short_name_of, items))
-            return read_events(list(map(os.fspath, items)), decoder, encoding, skip)
+            return read_events(list(map(os.fspath, items)), decoder, encoding, skip, trusted=trusted)
         self.names = ["The list"]
-        return screened([("the list", self._list_rows(items, decoder))], decoder, skip)
+        return screened([("the list", self._list_rows(items, decoder))], decoder, skip, trusted)
 
     def _frame_rows(self, frame: Any, decoder: Decoder) -> Iterator[Row]:
         self._backend, chosen = frame.implementation, _columns_to_read(frame, decoder)
         id_paths, *_ = decoder.required
-        id_columns = [chosen[path] for path in id_paths if path in chosen]
-        self._numeric_ids = bool(id_columns) and isinstance(_first(id_columns[0].drop_nulls()), Real)
+        self._id_columns = [chosen[path].drop_nulls() for path in id_paths if path in chosen]
+        self._numeric_ids = bool(self._id_columns) and isinstance(_first(self._id_columns[0]), Real)
         return _rows_of(chosen, decoder)
 
     def _list_rows(self, items: Sequence[Any], decoder: Decoder) -> Iterator[Row]:
@@ -101,24 +114,42 @@ class Table:
         return parsed_rows(map(as_record, items), decoder, {})
 
     def like(self, columns: Columns, own: Mapping[str, list[Any]] | None = None) -> Any:
-        """As the kind of frame that was given, or else as any that is installed. Ids that were numbers stay so.
+        """As the kind of frame that was given, or else as any that is installed. Ids keep their type.
 
         `own` are columns of the caller's, which stand in for ours as they are.
         """
         backend: Any = self._backend or next(filter(find_spec, ("pandas", "polars")), None)
         if backend is None:
             return {**columns, **(own or {})}
-        ids = columns["thread_id"].tolist()
-        if self._numeric_ids and all(_WHOLE_NUMBER.fullmatch(one) for one in ids):
-            ids = list(map(int, ids))
+        ids = self._as_given(columns["thread_id"].tolist())
         return as_frame({**columns, "thread_id": ids, **(own or {})}, backend).to_native()
+
+    def _as_given(self, ids: list[str]) -> Any:
+        """In the type of the column that holds them all. Ids that a preset has composed or cut are in no column."""
+        for column in self._id_columns:
+            distinct = column.unique()
+            places = _places_by_text(distinct.to_list())
+            if all(one in places for one in ids):
+                return nw.maybe_reset_index(distinct[[places[one] for one in ids]]).to_native()
+        if self._numeric_ids and all(_WHOLE_NUMBER.fullmatch(one) for one in ids):
+            return list(map(int, ids))
+        return ids
+
+
+def _places_by_text(ids: list[Any]) -> dict[str | None, int]:
+    """The position of each id, under the text that it is read as."""
+    places = {}
+    for place, one in enumerate(ids):
+        with suppress(Rejected):  # its row was skipped
+            places[parse_id(native(one), "thread_id")] = place
+    return places
 
 
 def as_frame(columns: Mapping[str, Any], backend: Any) -> Any:
     """Of narwhals. NaN stands for a missing value, which each library then writes in its own way."""
     frame = nw.from_dict(dict(columns), backend=backend)
     floats = [name for name, dtype in frame.schema.items() if dtype == nw.Float64]
-    gaps = [name for name in floats if np.isnan(columns[name]).any()]
+    gaps = [name for name in floats if frame.get_column(name).is_nan().any()]
     return frame.with_columns(*(nw.when(~nw.col(name).is_nan()).then(nw.col(name)).alias(name) for name in gaps))
 
 

@@ -15,7 +15,7 @@ from forecaster.events import Rejected
 
 if TYPE_CHECKING:
     from forecaster.events import Decoder
-    from forecaster.events.inspection.readings import Inspected, Sample
+    from forecaster.files.inspection.readings import Inspected, Sample
     from forecaster.kafka.records import Record
 
 WIDTH = 110  # characters in a line of prose
@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from forecaster.events.inspection import summary
+    from forecaster.files.inspection import summary
 
     if bool(args.events) == bool(args.brokers):
         raise InputError("give either files, or --brokers and --topic")
@@ -51,8 +51,8 @@ def run(args: Namespace) -> None:
 
 
 def _of_files(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]:
-    from forecaster.events.inspection.first_rows import FirstRows
-    from forecaster.events.inspection.readings import Sample
+    from forecaster.files.inspection.first_rows import FirstRows
+    from forecaster.files.inspection.readings import Sample
 
     with tempfile.TemporaryDirectory() as scratch:
         rows = FirstRows(args.events, args.encoding, args.records, scratch)
@@ -64,7 +64,7 @@ def _of_files(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]
 
 
 def _of_topics(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]]:
-    from forecaster.events.inspection.readings import Sample
+    from forecaster.files.inspection.readings import Sample
     from forecaster.kafka import topic_warnings, topics
     from forecaster.kafka.broker import Broker
     from forecaster.kafka.peek import first_records
@@ -85,15 +85,16 @@ def _of_topics(args: Namespace, decoder: "Decoder") -> tuple["Sample", list[str]
 
 
 def _inspected(record: "Record", decoder: "Decoder") -> "Inspected":
-    from forecaster.events.inspection.readings import Inspected
+    from forecaster.files.inspection.readings import Inspected
 
     where = f"{record.topic}, partition {record.partition}, offset {record.offset}"
     try:
         events = [] if record.value is None else decoder.decode(record.value, record.headers, record.topic)
     except Rejected as rejection:
-        return Inspected(where, record.value, rejection)
+        return Inspected(where, record.topic, record.value, rejection)
     right_key = all(decoder.names_thread(record.key, event.thread_id, record.headers) for event in events)
-    return Inspected(where, record.value, events, record.partition, right_key, record.key, record.timestamp / 1000)
+    on_topic = record.partition, right_key, record.key, record.timestamp / 1000
+    return Inspected(where, record.topic, record.value, events, *on_topic)
 
 
 def _findings(
@@ -103,16 +104,24 @@ def _findings(
     warnings: Sequence[str],
     partitions: int = 0,
 ) -> list[str]:
-    """Paragraphs: what is wrong, and then the options that read more."""
-    from forecaster.events.inspection.problems import problems
-    from forecaster.events.inspection.readings import Sample
-    from forecaster.events.inspection.suggestions import Change, suggestions
+    """Paragraphs: what is wrong, and then the options that make more sense."""
+    from forecaster.files.inspection.advice import advice
+    from forecaster.files.inspection.guess import Guess
+    from forecaster.files.inspection.problems import problems
+    from forecaster.files.inspection.suggestions import Search, Tried
 
-    def sample_with(change: Change) -> Sample:
-        return Sample(inputs.decoder_from(Namespace(**vars(args) | change)), read)
-
+    asked = Guess(
+        fields=sample.decoder.fields,
+        preset=args.preset,
+        posts=tuple(args.posts),
+        follow_parents=args.follow_parents,
+        first_is_post=args.first_is_post,
+        date_order=args.date_order,
+    )
+    given, are_files = Tried(asked, sample), bool(args.events)
+    search = Search(given, read, are_files, args.schema_registry)
     return [
         *problems(sample, partitions, time.time()),
         *(f"{warning[0].upper()}{warning[1:]}." for warning in warnings),
-        *suggestions(sample, sample_with, vars(args), args.events or args.topic),
+        *advice(given, search, are_files, args.encoding),
     ]

@@ -8,18 +8,20 @@ from contextlib import suppress
 from typing import Any
 
 from forecaster.common.errors import InputError, Unavailable
-from forecaster.events.audit.totals import Totals
 from forecaster.events.event import CLOSED_TS, LINK, SIGNAL_TS, SNAPSHOT_TS, STATED_REPLIES, STATED_TOTAL, TITLE, Event
 from forecaster.events.formats.json_records import RECORD, Limits, parse_exactly, parse_record
 from forecaster.events.formats.schema_registry.frames import KEY_HEADER, VALUE_HEADER, Frames, Headers
 from forecaster.events.record_keys import names_in_key
 from forecaster.events.rejection import Rejected, shorten
+from forecaster.events.sources.other_fields import NoteText
 from forecaster.events.sources.preset import load_preset
 from forecaster.events.sources.shape import Shape
 from forecaster.events.sources.values import Record
+from forecaster.events.totals import Totals
 
 WRITTEN = "$written"
 _NOWHERE: Record = {}
+_LONG_INTEGER = re.compile(rb"[0-9]{19}")
 _TOML_VALUE = re.compile(r"""\{\s*\w+\s*=|\[\s*["'{]""")  # a table or a list, which may hold commas
 
 
@@ -28,6 +30,7 @@ class Decoder:
 
     A post also keeps the fields named in `features`. With `carry` it keeps all its others too, short of long text.
     The totals and votes of the `signals` are read. `posts` names the tables, topics or files that hold only posts.
+    With `first_is_post`, comments keep those fields too, until `with_first_as_post` has seen them all.
 
     >>> Decoder({"thread_id": "link.id"}).decode(b'{"link": {"id": 7}, "ts": 9.5}') == [Event("7", 9.5)]
     True
@@ -45,6 +48,7 @@ class Decoder:
         schema_registry: str | None = None,
         signals: Sequence[str] = (),
         shared_names: Sequence[str] = (),
+        first_is_post: bool = False,
     ) -> None:
         self.fields, described = dict(fields or {}), load_preset(preset)
         known = dict.fromkeys(
@@ -54,6 +58,7 @@ class Decoder:
             raise InputError(f"{unknown[0]!r} is not a field of an event; the fields are {', '.join(known)}")
         described = described.with_fields(self.fields)
         described = described.with_posts_from(list(posts)) if posts else described
+        described = described.taking_first_as_post() if first_is_post else described
         self.preset = described.following_parents() if follow_parents else described
         self._shape = Shape(self.preset, date_order, carry)
         self._shape.shared_names = frozenset(name.strip().lower() for name in shared_names)
@@ -70,9 +75,10 @@ class Decoder:
         self.features, self.signals = tuple(features), tuple(signals)
         self._shape.other.kept, self._shape.other.signals = [*self.features, *labels], self.signals
 
-    def report_to(self, totals: Totals) -> Iterable[str]:
+    def report_to(self, totals: Totals, note_text: NoteText) -> Iterable[str]:
         """For files. From now on, note the totals that records state. Gives the rules' warnings, as they arise."""
         self._shape.totals, self._shape.warnings = totals, {}
+        self._shape.other.note_text = note_text
         return self._shape.warnings
 
     def paths(self, *fields: str) -> list[str]:
@@ -117,7 +123,7 @@ class Decoder:
         try:
             return self.read(record, context)
         except Rejected as rejection:
-            if value and rejection.reason == "bad_id":
+            if value and rejection.reason == "bad_id" and _LONG_INTEGER.search(value):
                 # The fast parser may itself have rounded an integer beyond 64 bits.
                 return self.read(parse_exactly(value, limits), context)
             if rejection.reason == "missing_field":
@@ -136,7 +142,10 @@ class Decoder:
                 return []
             if type(payload) is dict:
                 record = {"payload": payload, **payload}
-        return self._shape.events(record, context)
+        try:
+            return self._shape.events(record, context)
+        except RecursionError:  # within a file's limit, but too deep for Python to write as text
+            raise Rejected("too_deep", "a field of the record is nested too deeply") from None
 
     def names_thread(self, key: bytes | None, thread_id: str, headers: Headers = ()) -> bool:
         """Whether this Kafka key is that thread's id, in any usual encoding."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from forecaster.events.audit.totals import Totals
 from forecaster.events.comment_fields import parse_author, parse_count
 from forecaster.events.event import (
     AUTHOR,
@@ -45,6 +44,7 @@ from forecaster.events.sources.values import (
     parse_value,
 )
 from forecaster.events.times import parse_time
+from forecaster.events.totals import Totals
 
 IS_POST = "$post"  # a path by which a rule can ask whether a [[post]] rule holds
 HOLDER = "$holder"  # a path to the ids of the post or comment within which a record lies
@@ -89,7 +89,7 @@ class Shape:
         if self._plain_names:
             thread: Any
             thread, ts, own, parent, thread_ts, author, count, deleted = map(record.get, self._plain_names)
-            is_plain_id = type(thread) is str and thread.isalnum() and len(thread) < SHORT_ID
+            is_plain_id = type(thread) is str and len(thread) < SHORT_ID and thread.isalnum()
             if is_plain_id and deleted is None:
                 fields = self.preset.fields
                 may_observe = ts is None or self._observations.come_first
@@ -146,7 +146,7 @@ class Shape:
         elif event := self._post_or_comment(view, as_post):
             if self.other.signals:
                 event = event._replace(totals=self.other.totals(view, as_post or self._as_comment(view) or {}))
-            if event.event_id == event.thread_id:
+            if event.event_id == event.thread_id or self.preset.first_is_post:
                 erased = deletion and not self._forecasts_the_past
                 public = not erased and self._matching("private", view) is None
                 event = self.other.added_to(event, view, innermost, as_post or self._as_comment(view) or {}, public)

@@ -5,9 +5,10 @@ import json
 import pytest
 
 from forecaster.common.errors import InputError
-from forecaster.events import Decoder, Event, Rejected, encode, read_events
+from forecaster.events import Decoder, Event, Rejected, encode
 from forecaster.events.event import SNAPSHOT, VOTE
 from forecaster.events.sources.preset import named_signals
+from forecaster.files.formats.files import read_events
 from tests.rig import T0
 
 SNAPSHOT_OF = {"snapshot_ts": T0 + 600, "thread_ts": T0, "thread_count": 0, "votes": "48", "title": "Hello"}
@@ -42,7 +43,7 @@ def test_vote_adds_its_amount_and_one_of_another_signal_is_skipped_or_passed_on(
         ({"signal_ts": T0}, "signal is missing"),
         ({"signal_ts": T0, "signal": ["votes"]}, "no signal's name"),
         ({"signal_ts": T0, "signal": "votes", "amount": "many"}, "amount is 'many'"),
-        ({"snapshot_ts": T0, "thread_count": "1,234"}, "thread_count is '1,234'"),
+        ({"snapshot_ts": T0, "thread_count": "1.234"}, "thread_count is '1.234'"),
         ({"snapshot_ts": T0, "thread_count": T0}, "whole number from 0"),
         ({"snapshot_ts": "soon"}, "snapshot_ts"),
     ],
