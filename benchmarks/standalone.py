@@ -11,7 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import forecaster
-from forecaster.events import Decoder, Event, encode, read_events
+from forecaster.events import Decoder, Event, encode
+from forecaster.files.formats.files import read_events
 from forecaster.services.ingest.replay import in_order
 from tests.folder_rig import BEARER, FolderRig, post
 from tests.rig import until

@@ -54,7 +54,7 @@ def add_joining_options(parser: ArgumentParser) -> None:
 
 def add_file_options(parser: ArgumentParser, name: str = "events", count: str = "+") -> None:
     formats = "files or folders of CSV, TSV, JSON, JSON Lines or Parquet, plain or compressed; - is standard input"
-    parser.add_argument(name, metavar="EVENTS", nargs=count, help=formats)
+    parser.add_argument(name, metavar="EVENTS", nargs=count, action="extend", help=formats)
     add_field_options(parser)
     add_joining_options(parser)
     parser.add_argument("--first-is-post", action="store_true", help="each thread's earliest row is its post")
