@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS = 1
 # The tests start Python over a hundred times, and without bytecode each start would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo lint compile test test-quick test-kafka test-short test-python test-lower-bounds test-windows test-page test-deploy
+.PHONY: demo lint compile test test-quick test-kafka test-short test-python test-lower-bounds test-windows test-page test-deploy test-image
 
 demo: .venv/with-demo
 	@$(BIN)/forecaster demo
@@ -72,6 +72,19 @@ test-page: .venv/with-test .venv/with-test-page
 # Needs prometheus and promtool on PATH.
 test-deploy: .venv/with-test .venv/with-test-deploy
 	$(BIN)/pytest -q tests/deploy/test_deploy.py
+
+# Needs root, buildah and debootstrap.
+test-image: .venv/with-test .venv/with-test-deploy .venv/image/fetched
+	$(BIN)/pytest -q tests/deploy/test_image.py
+
+# A stand-in for the base image, and the wheels that the Dockerfile installs. Debian's Python also needs async-timeout.
+.venv/image/fetched: pyproject.toml | $(BIN)/pip
+	rm -rf $(@D) && mkdir -p $(@D)
+	debootstrap --variant=minbase --include=python3,python3-pip,python-is-python3 bookworm $(@D)/system > $(@D)/log
+	rm $(@D)/system/usr/lib/python3*/EXTERNALLY-MANAGED
+	$(BIN)/pip download --quiet --python-version 3.11 --only-binary :all: --dest $(@D)/wheels \
+		'.[follow,notify,registry]' setuptools async-timeout
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -6,7 +6,7 @@ COPY forecaster /src/forecaster
 RUN pip install --no-cache-dir '/src[follow,notify,registry]' \
     && rm -r /src \
     && useradd --uid 10001 forecaster \
-    && install -d -o forecaster /var/cache/forecaster
+    && install -d -o forecaster /var/cache/forecaster /var/lib/forecaster
 
 # numba keys its cache by processor, and compiles again on a different one, so the folder must stay writable.
 ENV NUMBA_CACHE_DIR=/var/cache/forecaster \

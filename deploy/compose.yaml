@@ -1,4 +1,5 @@
 # One machine, for trying things out: docker compose -f deploy/compose.yaml up --build
+# Each service builds an image of its own name from the same layers. Builds of one name at the same time can collide.
 name: forecaster
 
 services:
@@ -34,13 +35,11 @@ services:
       test: [CMD, redis-cli, ping]
       interval: 5s
 
-  worker:
-    image: forecaster:0.4.0
+  worker: &worker
     build: {context: .., dockerfile: deploy/Dockerfile}
-    deploy: {replicas: 2}
     restart: unless-stopped
     stop_grace_period: 60s
-    ports: ["127.0.0.1:9464-9465:9464"]
+    ports: ["127.0.0.1:9464:9464"]
     environment:
       FORECASTER_BROKERS: kafka:19092
       FORECASTER_REDIS: redis://redis:6379
@@ -54,8 +53,11 @@ services:
       kafka: {condition: service_healthy}
       redis: {condition: service_healthy}
 
+  second-worker:
+    <<: *worker
+    ports: ["127.0.0.1:9465:9464"]
+
   learner:
-    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: [learn]
     restart: unless-stopped
@@ -67,7 +69,6 @@ services:
       redis: {condition: service_healthy}
 
   notifier:  # FORECASTER_TO=slack://A/B/C docker compose -f deploy/compose.yaml --profile notify up
-    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     profiles: [notify]
     command: [notify]
@@ -80,7 +81,6 @@ services:
       kafka: {condition: service_healthy}
 
   follower:  # FORECASTER_TITLES=true docker compose -f deploy/compose.yaml --profile follow up
-    image: forecaster:0.4.0
     build: {context: .., dockerfile: deploy/Dockerfile}
     profiles: [follow]
     command: [follow, "${FORECASTER_SOURCE:-hackernews}"]

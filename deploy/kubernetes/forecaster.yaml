@@ -26,6 +26,7 @@ spec:
           image: forecaster:0.4.0
           env:
             - {name: FORECASTER_BROKERS, value: "kafka:9092"}
+            - {name: FORECASTER_ALERTS, value: default}  # or the path of your own rules, mounted from a ConfigMap
             - {name: FORECASTER_MAX_ALERT_AGE, value: 1h}
             - {name: FORECASTER_MIN_CHANGE, value: 35%}
             - {name: FORECASTER_LEARN, value: "false"}  # the deployment below does it

@@ -4,7 +4,7 @@ rule_files: [rules.yml]
 scrape_configs:
   - job_name: forecaster
     dns_sd_configs:
-      - {names: [worker], type: A, port: 9464}
+      - {names: [worker, second-worker], type: A, port: 9464}
   - job_name: forecaster-notifier
     dns_sd_configs:
       - {names: [notifier], type: A, port: 9464}

@@ -17,6 +17,7 @@ from forecaster.monitoring.follow_metrics import FollowMetrics
 from forecaster.monitoring.notifier_metrics import NotifierMetrics
 from forecaster.services.embedded import HOST, free_port
 from forecaster.services.ingest.feeds import DISCOURSE_KEY, DISCOURSE_USER
+from forecaster.web.webhook import SECRET
 from tests.rig import FORECASTER, Process, until
 
 ROOT = Path(__file__).parents[2]
@@ -27,6 +28,7 @@ DEPLOY, TOOLS = ROOT / "deploy", Path(sys.executable).parent
     "command",
     [
         [TOOLS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", "compose.yaml"],
+        [TOOLS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", "compose.standalone.yaml"],
         [TOOLS / "kubernetes-validate", "--strict", "kubernetes/forecaster.yaml"],
         [TOOLS / "kubernetes-validate", "--strict", "kubernetes/notifier.yaml"],
         [TOOLS / "kubernetes-validate", "--strict", "kubernetes/follower.yaml"],
@@ -53,11 +55,14 @@ def test_variables_mounts_and_rules_that_the_files_name_exist():
     options = vars(build_parser().parse_args(["serve", "--brokers", "-", "--redis", "-"]))
     options |= vars(build_parser().parse_args(["notify", "--brokers", "-", "--to", "-"]))
     options |= vars(build_parser().parse_args(["follow", "bluesky", "--brokers", "-", "--redis", "-"]))
-    options |= dict.fromkeys(name.removeprefix("FORECASTER_").lower() for name in (DISCOURSE_KEY, DISCOURSE_USER))
+    options |= vars(build_parser().parse_args(["run", "--data", "-"]))
+    options |= dict.fromkeys(
+        name.removeprefix("FORECASTER_").lower() for name in (DISCOURSE_KEY, DISCOURSE_USER, SECRET)
+    )
     text = "".join(path.read_text() for path in (DEPLOY / "Dockerfile", *DEPLOY.rglob("*.yaml")))
     assert set() < {name.lower() for name in re.findall(r"FORECASTER_([A-Z_]+)", text)} <= options.keys()
     assert {(DEPLOY / mount).exists() for mount in re.findall(r"(\./[\w./]+):/", text)} == {True}
-    assert len(load_rules(DEPLOY / "alerts.toml")) == 2
+    assert load_rules(DEPLOY / "alerts.toml") == load_rules("default")
 
 
 @pytest.mark.parametrize(("service", "metrics"), [("notifier", NotifierMetrics(["team"])), ("follow", FollowMetrics())])
