@@ -23,7 +23,7 @@ from forecaster.threads.thread import FIRST_COMMENT, LATE_ROW, NEWEST_ROW, OTHER
 
 # A long thread's filter is run again once this share of its comments, or this many, have come late.
 LATE_SHARE, MOST_LATE = 0.02, 60_000
-FEW_COMMENTS = CROWD - 1  # too few for a late start; adding them one by one is quicker than folding them as an array
+FEW_COMMENTS = 12  # up to which adding them one by one is quicker than folding them as an array
 _ALL = np.array([math.inf])
 
 
@@ -65,7 +65,7 @@ class Tracked(Thread):
             self.rebuild(model)
         elif change in (NEWEST_ROW, LATE_ROW):
             age = event.ts - self.start
-            if (age >= SILENCE and self._may_start_late(model)) or age < self.late_by:
+            if (age >= SILENCE and self._is_deciding_its_start(model)) or age < self.late_by:
                 self.rebuild(model)
             else:
                 self.late += change == LATE_ROW
@@ -77,7 +77,7 @@ class Tracked(Thread):
         """Recompute the running values from the record."""
         self.late, self.late_by = 0, 0.0
         is_plain = ages.group_count(self.record) == self.evidence == self.observed and not self.overtaken
-        if is_plain and self.observed <= FEW_COMMENTS:
+        if is_plain and self.observed <= FEW_COMMENTS and not self._may_have_started_late():
             self.running = np.zeros(model.width)
             for time, kind, _ in sorted(ages.groups_of(self.record), key=itemgetter(0)):
                 model.absorb(self.running, self.start, max(time - self.start, 0.0), kind, 1.0)
@@ -106,8 +106,16 @@ class Tracked(Thread):
         labels = orjson.loads(self.labels) if self.labels else {}
         return {name: labels[name] for name in (TITLE, LINK) if name in labels}
 
-    def _may_start_late(self, model: Model) -> bool:
-        return self.evidence <= FEW + CROWD <= self.observed + FEW and self.heeded(model.usual_repeats) <= FEW + CROWD
+    def _may_have_started_late(self) -> bool:
+        """A quick test that nearly all threads fail, since they had more than a few comments in their first hours."""
+        if self.observed < CROWD:
+            return False
+        is_plain = self.evidence == self.observed and not self.overtaken
+        return not is_plain or ages.count_between(self.record, -math.inf, self.start + SILENCE - 1) <= FEW
+
+    def _is_deciding_its_start(self, model: Model) -> bool:
+        is_young = self.evidence <= FEW + CROWD and self.heeded(model.usual_repeats) <= FEW + CROWD
+        return is_young and self._may_have_started_late()
 
     def _is_worth_rebuilding(self) -> bool:
         """The running values know more than a merged record does, so a few late comments just join them."""
