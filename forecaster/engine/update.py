@@ -58,7 +58,7 @@ class Update:
 
     def _count_events(self, batch: Batch, words: bool) -> None:
         """Votes are many, so a run of them gets one forecast, at the batch's end."""
-        settings, put_off, titles = self._settings, {}, _hashed_titles(batch) if words else {}
+        settings, put_off = self._settings, {}
         for offset, event, stream_time, lag in batch.events:
             thread_id, role = event.thread_id, event.role
             thread = batch.threads[thread_id]
@@ -87,7 +87,7 @@ class Update:
             if gives_features:
                 batch.described.append(event.other or {})
                 if event.other and words:
-                    thread.keep_title_words(titles.get((offset, thread_id)) or title_words(event.other.get(TITLE)))
+                    thread.keep_title_words(title_words(event.other.get(TITLE)))
             if settings.rules:
                 batch.watches[thread_id].note(event.ts, stream_time)
             if settings.conflate:
@@ -184,12 +184,6 @@ class Update:
             self._chunk.begin()
             self._started.append(self._chunk)
             self._chunk = Chunk(self._settings, self._model, self._policy, self._wall)
-
-
-def _hashed_titles(batch: Batch) -> dict[tuple[int, str], bytes]:
-    """By offset and thread. Hashing them in one loop is quicker than between other work, which empties the caches."""
-    posts = ((offset, event) for offset, event, _, _ in batch.events if event.other and event.role == COUNTS)
-    return {(offset, post.thread_id): title_words((post.other or {}).get(TITLE)) for offset, post in posts}
 
 
 def _last_readings(thread: Tracked, event: Event) -> list[tuple[str, float]]:

@@ -4,11 +4,13 @@ Its `send` checks the topic, takes several locks and makes a future for every me
 much as encoding it. So only the first message of a batch goes through `send`, and the others are written behind it.
 Kafka takes or refuses a batch as a whole, so that one future speaks for all of them.
 
-This reaches into the client, which is why its minor version is pinned.
+This reaches into the client, which is why its minor version is pinned. Where the client is not laid out as expected,
+every message goes through `send`.
 """
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from kafka import errors
@@ -17,6 +19,8 @@ from kafka.record.util import encode_varint
 from kafka.structs import TopicPartition
 
 from forecaster.kafka.records import Message
+
+log = logging.getLogger(__name__)
 
 RECORD_FORMAT = 2  # Kafka's since 0.11
 _NO_ATTRIBUTES = _NO_HEADERS = b"\0"
@@ -55,21 +59,38 @@ def _write_behind(
     producer: Any, place: TopicPartition, future: Any, messages: Sequence[Message], start: int
 ) -> tuple[Any, int]:
     """Add plain messages from `start` on to the batch of `future`, while they fit. Returns it, and how many did."""
-    accumulator = producer._accumulator
-    with accumulator._tp_lock(place):
-        waiting = accumulator._batches[place]
-        if not waiting or waiting[-1].produce_future is not future._produce_future:  # it has left already
-            return None, 0
-        records = waiting[-1].records
-        if records._closed or records._magic != RECORD_FORMAT:
-            return None, 0
-        builder, first = records._builder, records._next_offset
-        following = (messages[index] for index in range(start, len(messages)))
-        delay = builder._max_timestamp - builder._first_timestamp  # so each has the time of the message before it
-        added = _encode(following, first, delay, builder._buffer, builder._batch_size)
+    try:
+        lock, waiting = producer._accumulator._tp_lock(place), producer._accumulator._batches[place]
+    except (AttributeError, TypeError, KeyError) as error:
+        return _fall_back(error)
+    with lock:
+        try:  # all that is private is read before anything is written
+            if not waiting or waiting[-1].produce_future is not future._produce_future:  # it has left already
+                return None, 0
+            records = waiting[-1].records
+            builder, first = records._builder, records._next_offset
+            if records._closed or records._magic != RECORD_FORMAT:
+                return None, 0
+            buffer, limit, numbers = builder._buffer, builder._batch_size, (builder._num_records, builder._last_offset)
+            delay = builder._max_timestamp - builder._first_timestamp  # so each has the time of the message before it
+        except (AttributeError, TypeError) as error:
+            return _fall_back(error)
+        if type(buffer) is not bytearray or numbers != (first, first - 1):
+            return _fall_back("it counts a batch's records in another way")
+        added = _encode((messages[index] for index in range(start, len(messages))), first, delay, buffer, limit)
         builder._num_records = records._next_offset = first + added
         builder._last_offset = first + added - 1
         return waiting[-1], added
+
+
+def _fall_back(cause: object) -> tuple[None, int]:
+    _warn_once(str(cause))
+    return None, 0
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    log.warning("this kafka-python is not laid out as expected (%s), so publishing takes the slower way", cause)
 
 
 def _encode(messages: Iterable[Message], first: int, delay: int, buffer: bytearray, limit: int) -> int:

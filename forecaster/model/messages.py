@@ -8,12 +8,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from forecaster.common.compiled import compiled
-
 SCHEMA = 1
 _Array = NDArray[np.float64]
-_Bytes = NDArray[np.uint8]
-_NEWLINE, _GAP = b"\n?"
 _UNOBSERVED = b',"observed_at":%s,"estimated":%s'
 # The end of a service's message, by whether the thread has retired.
 _STREAMED = {False: b',"sequence":%d,"retired":false', True: b',"sequence":%d,"retired":true'}
@@ -84,8 +80,7 @@ class Layout:
         columns.append(b"\n".join(notes))
         streamed = zip(sequences, retired, strict=True)
         columns.append(b"\n".join([b"" if at is None else _STREAMED[ended] % at for at, ended in streamed]))
-        cells = np.frombuffer(b"\n".join([*columns, b""]), np.uint8)
-        return _fill(np.frombuffer(self._template, np.uint8), cells, len(ids)).tobytes().split(b"\n")[:-1]
+        return _filled(self._template, b"\n".join(columns).split(b"\n"), len(ids))
 
 
 def _ends_of(level: float) -> tuple[float, float]:
@@ -98,36 +93,19 @@ def _numerals(values: NDArray[Any]) -> bytes:
     return orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b",", b"\n")
 
 
-@compiled
-def _fill(template: _Bytes, cells: _Bytes, rows: int) -> _Bytes:
-    """The template for each row, with a cell in place of each gap. `cells` has one a line, column after column."""
-    cursors = np.zeros(len(template), np.uint64)  # where each column's next cell begins
-    column, lines = 0, 0
-    for place, byte in enumerate(cells):
-        lines += byte == _NEWLINE
-        if lines == rows:
-            column, lines = column + 1, 0
-            cursors[column] = place + 1
-    # Unsigned positions spare numba's check for negative ones, at every byte.
-    text, size, one = np.empty(rows * len(template) + len(cells), np.uint8), np.uint64(0), np.uint64(1)
-    for _ in range(rows):
-        column = 0
-        for byte in template:
-            if byte != _GAP:
-                text[size] = byte
-                size += one
-                continue
-            cursor = cursors[column]
-            while cells[cursor] != _NEWLINE:
-                text[size] = cells[cursor]
-                size, cursor = size + one, cursor + one
-            cursors[column], column = cursor + one, column + 1
-    return text[:size]
+def _filled(template: Sequence[bytes], cells: list[bytes], rows: int) -> list[bytes]:
+    """For each row, the template's pieces with a cell between each two. The `cells` come column after column."""
+    row = [part for piece in template for part in (b"", piece)][1:]
+    parts = row * rows
+    for column in range(len(template) - 1):
+        parts[2 * column + 1 :: len(row)] = cells[column * rows : (column + 1) * rows]
+    return b"".join(parts).split(b"\n")[:-1]
 
 
-def _template(horizons: Sequence[float], intervals: Sequence[str]) -> bytes:
+def _template(horizons: Sequence[float], intervals: Sequence[str]) -> list[bytes]:
+    """A message and its line's end, cut at each place for a value."""
     ranges = ",".join(f'"{name}":[?,?]' for name in intervals)
     body = f'"mean":?,"median":?,"intervals":{{{ranges}}},"p_no_new":?'
     each = ",".join(f'{{"seconds":{orjson.dumps(seconds).decode()},{body}}}' for seconds in horizons)
     head = '"thread_id":?,"as_of":?,"age":?,"observed":?,"trigger":"?","origin":"?","model":"?"'
-    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]??}}\n'.encode()
+    return f'{{"schema":{SCHEMA},{head},"horizons":[{each}]??}}\n'.encode().split(b"?")

@@ -1,5 +1,7 @@
 """Messages that share one of the client's batches, and so one future."""
 
+from types import SimpleNamespace
+
 import pytest
 from kafka import TopicPartition
 from kafka.record import MemoryRecordsBuilder
@@ -46,6 +48,14 @@ def test_a_batch_holds_the_very_bytes_that_the_client_would_have_written(rig, co
     theirs.set_producer_state(ours.producer_id, ours.producer_epoch, ours.base_sequence, False)
     theirs.close()
     assert ours.buffer() == theirs.buffer()
+
+
+def test_client_of_another_layout_gets_every_message_through_send(rig, caplog):
+    with rig.broker.client("producer", linger_ms=60_000) as producer:
+        sent = list(send_all(SimpleNamespace(send=producer.send), TopicPartition(rig.input, 0), MESSAGES))
+        producer.flush(60)
+    assert (len(sent), contents(rig.records(rig.input))) == (len(MESSAGES), [message[:3] for message in MESSAGES])
+    assert caplog.text.count("publishing takes the slower way") == 1
 
 
 def test_each_partition_gets_its_own_keys_in_order(make_rig):

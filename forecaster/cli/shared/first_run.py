@@ -16,7 +16,6 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from numba.core import event
 
-from forecaster.model.messages import Heading, Layout
 from forecaster.theory.numerics import cauchy
 from forecaster.theory.numerics.collocation import march
 from forecaster.theory.numerics.inversion import Inverter, Mixture
@@ -71,7 +70,6 @@ def _compile_the_last_steps() -> None:
     childless = Inverter(lambda table, level, block: np.expm1(cauchy.nodes(level, block))[None], ones, ones)
     childless.quantiles(Mixture(np.zeros(1), ones, ones, ones[None]), np.array([0.5]))
     march(np.zeros((2, 2)), 1, 0.5, cauchy.nodes(0, 0))
-    Layout([1.0], []).render("", [Heading("", 0.0, 0.0, 0, "request", True)], ones, ones, ones[None], ones[0])
 
 
 def _end_with_the_command() -> None:

@@ -10,8 +10,6 @@ from forecaster.common.durations import HOUR
 from forecaster.common.errors import InputError
 from forecaster.engine.time.present import FEED_SILENT, NOT_READY, STATES, Present
 from forecaster.events import Event
-from forecaster.events.event import TITLE
-from forecaster.events.title_words import hash_title
 from forecaster.folder.alert_log import AlertLog
 from forecaster.model.base import Model
 from forecaster.monitoring.metrics import Metrics
@@ -71,8 +69,6 @@ class Standalone(Loop):
                     "%d alerts have not gone to %s, which is not in --to. --to %s=URL sends them", count, name, name
                 )
         warm_up(self.model, settings.layout, settings.rules)
-        if TITLE in self._engine.features:
-            hash_title("A title")
 
     def import_history(self, read: Callable[[], Sequence[Event]], follows_parents: bool) -> None:
         """And learn from it, so that the first live event already meets the site's own model."""

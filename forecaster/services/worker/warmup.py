@@ -13,7 +13,6 @@ from forecaster.engine.settings import Settings
 from forecaster.engine.stored.codec import Codec
 from forecaster.events import Event
 from forecaster.events.event import SNAPSHOT
-from forecaster.events.title_words import hash_title
 from forecaster.learning.online.learner import Learner
 from forecaster.model.base import Model, Moments
 from forecaster.model.fitted.rhythm import DAY
@@ -78,7 +77,6 @@ def warm_up_learner() -> None:
 
 if __name__ == "__main__":
     warm_up_learner()
-    hash_title("A title")
     usual = Layout([3600.0], [0.95])
     warm_up(load_model(), usual)
     for kernel in ({"family": "exponential", "rate": 1}, {"family": "gamma", "shape": 2, "scale": 60}):

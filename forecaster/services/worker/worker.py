@@ -11,8 +11,6 @@ from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced, OutOfRange
 from forecaster.engine.engine import Engine
 from forecaster.engine.time.present import NOT_READY
-from forecaster.events.event import TITLE
-from forecaster.events.title_words import hash_title
 from forecaster.kafka import topic_warnings, topics
 from forecaster.kafka.broker import Broker
 from forecaster.kafka.producer import Sink
@@ -99,8 +97,6 @@ class Worker(Loop):
             log.warning("%s", warning)
         self._site.recall_drift()
         warm_up(self.model, self._settings.layout, self._settings.rules)
-        if TITLE in (*settings.features, *self.model.features):
-            hash_title("A title")
 
     def _poll(self) -> None:
         assignment = self._assignment = self._assignment or Assignment(
