@@ -42,8 +42,12 @@ class Clocks:
             self._posted.setdefault(thread, time)
             return
         if event.role == COUNTS:
-            self._note_gap(abs(time - self._previous.get(thread, time)))
+            gap = abs(time - self._previous.get(thread, time))
             self._previous[thread] = time
+            if gap > JITTER:
+                self._gaps += 1
+                if (gap + JITTER) % HOUR <= 2 * JITTER:
+                    self._whole_gaps[round(gap / HOUR)] += 1
         elif event.role != SNAPSHOT or posted is None:
             return
         elif thread in self._posted:
@@ -53,12 +57,6 @@ class Clocks:
             self._posted.setdefault(thread, posted)
         if time < self._first_seen.get(thread, math.inf):
             self._first_seen[thread] = time
-
-    def _note_gap(self, gap: float) -> None:
-        if gap > JITTER:
-            self._gaps += 1
-            if (gap + JITTER) % HOUR <= 2 * JITTER:
-                self._whole_gaps[round(gap / HOUR)] += 1
 
     def warnings(self) -> Iterator[str]:
         """Rounding also puts comments before their posts, or long after them, so it is then named alone."""

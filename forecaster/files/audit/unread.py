@@ -69,11 +69,13 @@ class Unread:
 
     def look_at(self, raw: Any) -> None:
         """A record as its file gave it: JSON, or already parsed."""
-        with suppress(Rejected):
+        try:  # `suppress` would take a tenth of the time that a table's row needs
             if type(raw) is bytes:
                 raw = parse_record(raw, DOCUMENT) if _LIST_OF_OBJECTS.search(raw) else None
             if type(raw) is dict and not _CONTAINERS.isdisjoint(map(type, raw.values())):
                 self._search(raw)
+        except Rejected:
+            return
 
     def lists(self) -> dict[str, UnreadList]:
         """Without those that only repeat records that were read, as Slack's `replies` do."""
