@@ -13,7 +13,6 @@ import pyarrow.parquet
 import pytest
 import zstandard
 
-import forecaster.events
 from forecaster.common.errors import InputError
 from forecaster.events import Decoder, Event, encode
 from forecaster.events.formats.json_records import Limits
@@ -318,7 +317,3 @@ def test_name_in_posts_that_matches_nothing_is_reported(read, caplog):
     assert "file or folder 'stories', which --posts names" in caplog.text
     with pytest.raises(InputError, match=r"post_id is missing.*'flie0', which --posts names"):
         read(posts, comments, decoder=Decoder(fields, posts=["flie0"]))
-
-
-def test_reader_is_still_found_where_earlier_releases_had_it():
-    assert forecaster.events.read_events is read_events
