@@ -20,7 +20,8 @@ COMMENT = _words("comment comments reply replies answer answers response respons
 MESSAGE = _words("event message messages msg tweet note mail")
 PARENT = _words("parent replyto inreplyto")
 PERSON = _words("user author owner actor account sender creator profile poster member editor recipient from by name")
-OTHER_RECORD = _words("first last latest next previous prev accepted quote quoted retweeted referenced forwarded")
+QUOTED = _words("quote quoted retweeted referenced forwarded")
+OTHER_RECORD = _words("first last latest next previous prev accepted") | QUOTED
 # What many threads share.
 GROUP = _words(
     "forum board category section subreddit site group guild stream team org project repo community tag type kind "
@@ -89,6 +90,17 @@ def names_parent(path: str) -> bool:
 def is_about_another(path: str) -> bool:
     """Whether it describes a person or another record, as `user.id` and `last_post_time` do."""
     return mentions(path, PERSON | OTHER_RECORD | PARENT) or names_parent(path)
+
+
+def names_body(path: str) -> bool:
+    """
+    >>> list(filter(names_body, ["comment", "comment_id", "post_text", "pagetext", "content_type", "parent_body"]))
+    ['comment', 'post_text', 'pagetext']
+    """
+    words = words_of(path)
+    if identified_by(path) is not None or is_about_another(path) or mentions(path, GROUP | AMOUNT):
+        return False
+    return mentions(path, BODY) or words[-1:] in (("comment",), ("message",)) or path.lower().endswith("text")
 
 
 def names_thread(path: str) -> bool:

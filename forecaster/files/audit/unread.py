@@ -78,11 +78,12 @@ class Unread:
             return
 
     def lists(self) -> dict[str, UnreadList]:
-        """Without those that only repeat records that were read, as Slack's `replies` do."""
+        """Without those that only repeat records that were read, as Slack's `replies` do, or are plainly quoted."""
         missing = {time for one in self._found.values() for time in one.times}
         if missing:
             missing.difference_update(self.times_read)
-        return {path: one for path, one in self._found.items() if not missing.isdisjoint(one.times)}
+        unread = {path: one for path, one in self._found.items() if not missing.isdisjoint(one.times)}
+        return {path: one for path, one in unread.items() if not (one.is_older and names.mentions(path, names.QUOTED))}
 
     def replies(self) -> dict[str, UnreadList]:
         """Those of the lists that may hold replies to the records around them."""
@@ -116,12 +117,16 @@ class Unread:
                 visited.add(id(value))
                 if id(value) in read:
                     yield from records_in(value)
-                elif name in self._preset.ignore or _is_named(_NO_COMMENTS, name):
+                elif self._is_ignored(prefix, name):
                     continue
                 elif type(value) is dict:
                     objects.append((f"{prefix}{name}.", value))
                 else:
                     yield from self._note(f"{prefix}{name}", records_in(value), view)
+
+    def _is_ignored(self, prefix: str, name: str) -> bool:
+        ignored = self._preset.ignore
+        return name in ignored or f"{prefix}{name}" in ignored or _is_named(_NO_COMMENTS, name)
 
     def _note(self, path: str, items: list[Object], holder: Object) -> list[Object]:
         """Gives the items back, without their wrappers, as they may hold lists in turn."""
@@ -133,11 +138,14 @@ class Unread:
             for item, time_of_item in dated[: _MOST_ITEMS - len(found.items)]:
                 found.items.append(item)
                 found.times.add(time_of_item)
-            # Comments by name may seem older where the zones differ, and are never the post.
-            if not names.mentions(path, names.COMMENT) and (own := creation_time(holder)):
+            if own := creation_time(holder):
                 ages = [time_of_item - own[1] for _, time_of_item in dated]
-                found.older += sum(age < -SAME_MOMENT for age in ages)
-                found.simultaneous += abs(min(ages)) <= SAME_MOMENT
+                if names.mentions(path, names.COMMENT):
+                    # These may seem older where the zones differ, and a bot's may follow within seconds.
+                    found.simultaneous += min(ages) == 0 and ages.count(0) == 1 and own[1] % 60 > 0
+                else:
+                    found.older += sum(age < -SAME_MOMENT for age in ages)
+                    found.simultaneous += abs(min(ages)) <= SAME_MOMENT
         return list(map(unwrapped, items))
 
 
