@@ -1,13 +1,9 @@
 """The outcome of a search for better options, in words."""
 
-import os
 from collections.abc import Iterator
 
 from forecaster.common.utc import utc_text
-from forecaster.events.event import COUNTS
-from forecaster.events.sources.preset import FILE
 from forecaster.files.inspection.guess import as_toml
-from forecaster.files.inspection.layouts import is_named_as_other_data
 from forecaster.files.inspection.readings import Sample
 from forecaster.files.inspection.suggestions import Search, Tried
 
@@ -26,10 +22,10 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
     best, other = choice or (given, None)
     if best.sample.bad and are_files:
         yield f"To go on without the {len(best.sample.bad):,} that no option can read, give --bad-rows skip."
-    if strays := _strays(best):
+    if strays := best.strays:
         yield (
-            f"The rows of {', '.join(strays)} would be counted as comments, and by that name they are none. Inspect "
-            "the files of posts and comments alone."
+            f"The rows of {', '.join(strays)} would be counted as comments, but by their name or their fields they are "
+            "none. Inspect the files of posts and comments alone."
         )
     elif isinstance(best.guess.preset, dict) or best.guess.options() != given.guess.options():
         yield from _offers(best, other, set(given.sample.audit.clocks.warnings()), encoding)
@@ -66,18 +62,6 @@ def _counts(sample: Sample) -> str:
     counts |= {name: count for name, count in extra.items() if count}
     unread = (f"{path!r} still unread" for path in sample.audit.unread.lists())
     return ", ".join([*(f"{name} {count:,}" for name, count in counts.items()), *unread])
-
-
-def _strays(tried: Tried) -> list[str]:
-    """A table of votes may have the fields of a table of comments, and no option leaves it out."""
-    if FILE in tried.sample.decoder.paths("thread_id"):
-        return []
-    comments = (
-        record for record, event in tried.sample.events if event.role == COUNTS and event.event_id != event.thread_id
-    )
-    sources = {os.path.basename(record.source) for record in comments}
-    strays = sorted(filter(is_named_as_other_data, sources))
-    return strays if len(strays) < len(sources) else []
 
 
 def _difference(best: Tried, other: Tried) -> str:

@@ -20,6 +20,7 @@ class Guess:
     date_order: str | None = None
     shares_ids: bool = False  # a post is told by having its thread's id
     copies_drift: bool = False  # the repeats of a comment are known to differ in their times
+    unrelated: frozenset[str] = frozenset()  # the files of other tables, whose rows are no comments
 
     def decoder(self, schema_registry: str | None) -> Decoder:
         return Decoder(

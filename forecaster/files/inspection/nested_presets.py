@@ -1,17 +1,19 @@
 """Presets under which lists of dated records, so far unread, might be read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from forecaster.events.sources.nesting import Object
 from forecaster.events.sources.preset import FILE, load_preset
+from forecaster.events.sources.values import follow, optional, parse_value
 from forecaster.files.audit import field_names as names
 from forecaster.files.audit.flat_records import flattened
 from forecaster.files.audit.unread import WRAPPERS, UnreadList, creation_time, unwrapped
-from forecaster.files.inspection.columns import Table
 from forecaster.files.inspection.guess import Guess, either
-from forecaster.files.inspection.layouts import guesses_for_one
+from forecaster.files.inspection.tables.columns import Column, Table
+from forecaster.files.inspection.tables.id_columns import TITLES
+from forecaster.files.inspection.tables.layouts import guesses_for_one, is_chat
 
 Content = dict[str, Any]  # of a preset's file
 Lists = Mapping[str, UnreadList]  # by path, the outermost first
@@ -30,7 +32,7 @@ def extended(site: Guess, lists: Lists) -> Guess:
 
 
 def presets_for(lists: Lists, records: Sequence[Object], ignored: Sequence[str], per_file: bool) -> Iterator[Guess]:
-    """The likeliest first. `records` hold the lists, and may be one `per_file`. Lists that are `ignored` are quoted."""
+    """The likeliest first. `records` hold the lists, and may be one `per_file`. `ignored` lists are no replies."""
     items = {path: unwrapped(one.items[0]) for path, one in lists.items()}
     inside = [name for name in WRAPPERS if any(one.items[0].get(name) is items[path] for path, one in lists.items())]
     settings = {"inherit": False, "inside": inside, "ignore": list(ignored), "each": list(lists)}
@@ -39,16 +41,35 @@ def presets_for(lists: Lists, records: Sequence[Object], ignored: Sequence[str],
         contents = _of_outermost(("", outer.holder), records, lists)
     else:
         inner = {name: one for name, one in lists.items() if name != path}
-        contents = _of_outermost((path, items[path]), list(map(unwrapped, outer.items)), inner)
-        contents += _envelope_as_thread(outer.holder, items, per_file)
+        rows = list(map(_with_wrapper_lifted, outer.items))
+        by_rows = _of_outermost((path, items[path]), rows, inner)
+        by_envelope = _envelope_as_thread(outer.holder, items, per_file)
+        are_topics = by_rows and _are_topics(records, rows, by_rows[0][1], per_file)
+        contents = [*by_envelope, *by_rows] if are_topics else [*by_rows, *by_envelope]
         if outer.is_older:  # the envelope's own time is that of the export, and no event's
             if any(path in one for one in outer.items):
                 return  # no rule can tell it from the records within it
             settings["skip"] = [{"when": {path: {"present": True}}}]
+    left_out = f" The records in {_named(ignored)} are taken for no comments." if ignored else ""
     for meaning, content in contents:
         content["fields"] = {name: spec for name, spec in content["fields"].items() if spec}
         wanted = {name: value for name, value in (settings | content).items() if value or name == "inherit"}
-        yield Guess(meaning, preset=wanted)
+        yield Guess(meaning + left_out, preset=wanted)
+
+
+def _with_wrapper_lifted(item: Object) -> Object:
+    """An API may put a comment's post beside it, with that post's time."""
+    inner = unwrapped(item)
+    return inner | {name: value for name, value in item.items() if value is not inner and name not in inner}
+
+
+def _are_topics(envelopes: Sequence[Object], rows: Sequence[Object], by_rows: Content, per_file: bool) -> bool:
+    """Whether the envelopes have keys of their own, and hold a chat in which few messages name a parent."""
+    key = _key_of_envelope(envelopes[0], per_file)
+    if not key or not by_rows.get("follow_parents") or len({str(follow(one, key)) for one in envelopes}) < 2:
+        return False
+    parent = parse_value(by_rows["fields"]["parent_id"])
+    return is_chat(Column(parent.text, [optional(row, parent) for row in rows]))
 
 
 def _of_outermost(example: tuple[str, Object], records: Sequence[Object], inner: Lists) -> list[tuple[str, Content]]:
@@ -60,9 +81,12 @@ def _of_outermost(example: tuple[str, Object], records: Sequence[Object], inner:
     if not inner:
         return as_table
     first = next(iter(inner.values()))
-    as_posts = _replies_within_posts({path: record}, replies, first.simultaneous > 0.8 * first.holders)
-    title = table.find(["title"])
-    return [as_posts, *as_table] if title and title.is_full else [*as_table, as_posts]
+    repeats_post = first.simultaneous > 0.8 * first.holders
+    as_posts = [_replies_within_posts({path: record}, replies, repeats_post)]
+    if repeats_post and names.mentions(next(iter(inner)), names.COMMENT):  # it may also be a bot's
+        as_posts.append(_replies_within_posts({path: record}, replies, False))
+    title = table.find(TITLES)
+    return [*as_posts, *as_table] if title and title.is_full else [*as_table, *as_posts]
 
 
 def _envelope_as_thread(envelope: Object, items: Mapping[str, Object], per_file: bool) -> list[tuple[str, Content]]:
@@ -93,6 +117,7 @@ def _replies_within_posts(
     posts = [{"when": {"thread_id": {"present": False}}}]
     settings = {"post_prefix": "post:", "comment_prefix": "comment:", "first_is_post": repeats_post}
     meaning = f"Each outermost dated record is a post, with its comments in {_named(replies)}."
+    meaning += " The first of those is the post again." * repeats_post
     return meaning, {**settings, "fields": fields, "post": posts}
 
 
@@ -140,5 +165,5 @@ def _key_of_envelope(envelope: Object, per_file: bool) -> str | None:
     return None
 
 
-def _named(lists: Mapping[str, object]) -> str:
+def _named(lists: Iterable[str]) -> str:
     return " and ".join(map(repr, lists))

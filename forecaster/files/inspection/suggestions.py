@@ -1,5 +1,6 @@
 """Other options, tried on the same records. The likeliest that makes sense is chosen, whatever it counts."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -8,17 +9,20 @@ from typing import NamedTuple
 
 from forecaster.common.errors import InputError
 from forecaster.events.dates import DATE_ORDERS
+from forecaster.events.event import COUNTS
 from forecaster.events.sources import BUILT_IN
+from forecaster.events.sources.preset import FILE
 from forecaster.files.audit import field_names as names
-from forecaster.files.inspection import time_columns
-from forecaster.files.inspection.columns import Column, Table
+from forecaster.files.audit.talk import beside_the_talk
 from forecaster.files.inspection.guess import Guess
-from forecaster.files.inspection.layouts import guesses_for, why_none
 from forecaster.files.inspection.nested_presets import extended, presets_for
-from forecaster.files.inspection.polls import as_snapshots
-from forecaster.files.inspection.posts import Threaded
 from forecaster.files.inspection.readings import Read, Sample
 from forecaster.files.inspection.survey import Survey
+from forecaster.files.inspection.tables import time_columns
+from forecaster.files.inspection.tables.columns import Column, Table
+from forecaster.files.inspection.tables.layouts import guesses_for, is_named_as_other_data, why_none
+from forecaster.files.inspection.tables.polls import as_snapshots
+from forecaster.files.inspection.tables.posts import Threaded
 
 SLIGHT_DOUBT = 0.1  # which a few bad rows cause, and which is no reason to prefer a less likely reading
 MOST_SOURCES = 4  # each of which is tried as that of the posts
@@ -34,6 +38,16 @@ class Tried(NamedTuple):
     @property
     def contradiction(self) -> str | None:
         return self.sample.contradiction(self.guess.copies_drift)
+
+    @property
+    def strays(self) -> list[str]:
+        """The files whose rows it wrongly counts. A table of votes may have the fields of a table of comments."""
+        if FILE in self.sample.decoder.paths("thread_id"):
+            return []
+        counted = ((record, event) for record, event in self.sample.events if event.role == COUNTS)
+        sources = {record.source for record, event in counted if event.event_id != event.thread_id}
+        strays = {one for one in sources if one in self.guess.unrelated or is_named_as_other_data(one)}
+        return sorted(set(map(os.path.basename, strays))) if strays < sources else []
 
 
 class Choice(NamedTuple):
@@ -60,6 +74,9 @@ class Search:
         return choice
 
     def why_none(self) -> str:
+        bad = self._given.sample.bad
+        if not self._nearest and bad and all(one.reason in ("bad_id", "bad_time", "too_deep") for one in bad):
+            return "The fields are found, so mend their values."
         if not self._nearest:
             return why_none(self._survey.tables)
         guess = self._nearest.guess
@@ -116,8 +133,12 @@ class Search:
 
     def _nested(self, best: Tried | None) -> Iterator[Guess]:
         """A site's own preset is only extended, since a guessed one would count what it rightly skips."""
+        has_comments = bool(best and best.sample.comments)
         if best and best.guess.preset in BUILT_IN:
-            yield extended(best.guess, best.sample.audit.unread.replies())
+            replies = best.sample.audit.unread.replies()
+            others = beside_the_talk(replies, has_comments)
+            if wanted := {path: one for path, one in replies.items() if path not in others}:
+                yield extended(best.guess, wanted)
             return
         lists = self._survey.lists()
         per_file = self._are_files and self._survey.has_one_per_source
@@ -125,8 +146,10 @@ class Search:
         # A file's only record may be an envelope that is dated by the export, if its list is named so.
         if per_file and not best:
             older = [path for path in older if not names.mentions(path, _CONTENTS)]
-        if wanted := {path: one for path, one in lists.items() if path not in older}:
-            yield from presets_for(wanted, self._survey.objects, older, per_file)
+        newer = {path: one for path, one in lists.items() if path not in older}
+        ignored = [*older, *beside_the_talk(newer, has_comments)]
+        if wanted := {path: one for path, one in lists.items() if path not in ignored}:
+            yield from presets_for(wanted, self._survey.objects, ignored, per_file)
 
     def _sensible(self, guesses: Iterable[Guess], is_own: bool = False) -> Iterator[Tried]:
         for guess in guesses:
@@ -176,7 +199,7 @@ def _best_of(rounds: Iterable[Iterator[Tried]]) -> Choice | None:
 
 def _with_rival(best: Tried, rivals: Iterable[Tried]) -> Choice:
     for rival in islice(rivals, MOST_RIVALS):
-        is_as_sound = rival.sample.doubt <= best.sample.doubt + SLIGHT_DOUBT
+        is_as_sound = rival.sample.doubt <= best.sample.doubt + SLIGHT_DOUBT and not rival.strays
         reads_as_much = _rows_read(rival.sample) >= _rows_read(best.sample)
         if is_as_sound and reads_as_much and rival.sample.outcome != best.sample.outcome:
             return Choice(best, rival)

@@ -45,7 +45,7 @@ def totals(sample: Sample) -> list[str]:
     lines = [f"Of {len(sample.records):,} records: {kinds}."]
     if events:
         times, threads = [event.ts for event in events], len({event.thread_id for event in events})
-        comments = sum(event.role == COUNTS and event.event_id != event.thread_id for event in events)
+        comments = sample.comments  # each once, as a forecast counts them
         lines.append(
             f"Threads: {threads:,}, with {comments:,} comments, from {utc_text(min(times))} to {utc_text(max(times))}."
         )

@@ -9,8 +9,8 @@ from forecaster.events.sources.preset import READ, Preset
 from forecaster.events.sources.values import bare_name, parse_value
 from forecaster.files.audit.flat_records import as_object, flattened
 from forecaster.files.audit.unread import Unread, UnreadList
-from forecaster.files.inspection.columns import Row, Table, tables_of
 from forecaster.files.inspection.readings import Read
+from forecaster.files.inspection.tables.columns import Row, Table, tables_of
 
 # Fields that give a site away. A preset can often read another site's records too, and then gets them wrong.
 _MARKS = {

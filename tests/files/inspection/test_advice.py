@@ -5,6 +5,7 @@ import shlex
 import pytest
 
 from forecaster.cli import main
+from tests.files.inspection import awkward_exports
 from tests.files.inspection.exports import ALL, COMMENTS, POSTS, SHAPES, date, lines, table, word
 
 
@@ -80,6 +81,10 @@ REFUSED = {
         [row | {"title": f"No. {row['id']}", "feed_id": row["id"] // 9} for row in POSTS_ALONE],
         "No field groups",
     ),
+    "posts that share a customer": (
+        [{"id": row["id"], "created_at": row["created_at"], "customer_id": row["user_id"]} for row in POSTS_ALONE],
+        "No field groups",
+    ),
     "older records within": (
         [row | {"context": [{"id": 900 + row["id"], "created_at": row["created_at"] - 500}]} for row in POSTS_ALONE],
         "older than the records that hold them",
@@ -133,3 +138,64 @@ def test_shifted_comments_get_their_reading_with_a_word_on_the_zone(inspect):
     assert "about 2 h behind" in prose(said)
     assert "about 2 h behind" in prose(again := inspect({}, *advised(said)))
     assert "Nothing looks wrong" not in again
+
+
+def test_table_of_another_shape_is_not_counted_as_comments_whatever_its_name(inspect):
+    comments = table("comment_id,post_id,created", [(one.reply, one.thread, one.time) for one in COMMENTS])
+    saved = table("saved_id,post_id,created", [(one.reply, one.thread, one.time + 9) for one in COMMENTS])
+    said = inspect({"comments.csv": comments, "saved.csv": saved})
+    assert (advised(said), "The rows of saved.csv would be counted" in prose(said)) == (None, True)
+
+
+def test_no_second_reading_counts_the_table_of_posts_as_comments(inspect):
+    posts = table("nid,title,created", [(key, f"No. {key}", one.time) for key, one in POSTS.items()])
+    comments = table("cid,nid,created", [(one.reply, one.thread, one.time) for one in COMMENTS])
+    said = inspect({"node.csv": posts, "comment.csv": comments})
+    assert (advised(said)[-1], advised(said, "Or")) == ("node.csv", None)
+
+
+def newest_comments_first():
+    rows = [(n, (n + 1) // 2, 1_710_000_100 + 500 * n) for n in range(1200, 0, -1)]
+    return table("id,post_id,created", rows)
+
+
+def test_table_of_posts_is_found_although_the_samples_share_no_thread(inspect, capsys):
+    posts = table("id,created", [(n, 1_710_000_000 + 1000 * n - 500) for n in range(1, 701)])
+    said = inspect({"comments.csv": newest_comments_first(), "posts.csv": posts}, "--records", "500")
+    assert counts(capsys, advised(said)) == [0] * 100 + [2] * 600
+
+
+def test_first_comment_is_not_lost_to_a_match_of_ids_beyond_the_sample(inspect, capsys):
+    said = inspect({"comments.csv": newest_comments_first()}, "--records", "100")
+    assert counts(capsys, advised(said)) == [2] * 600
+
+
+def test_repeats_beyond_the_sample_count_once_although_the_rows_have_only_an_index(inspect, capsys):
+    rows = [(number, *row) for number, row in enumerate(awkward_exports.scraped_twice())]
+    said = inspect({"comments.csv": table("Unnamed: 0,video_id,author,published,text", rows)}, "--records", "60")
+    assert sum(counts(capsys, advised(said))) == len(COMMENTS)
+    assert f"with {len(COMMENTS)} comments" in inspect({}, *advised(said))
+
+
+def test_post_beside_a_wrapped_comment_gives_the_threads_time(inspect):
+    views = [
+        {
+            "comment": {"id": 500 + one.number, "post_id": one.thread, "published": one.time},
+            "post": {"id": one.thread, "published": POSTS[one.thread].time},
+        }
+        for one in COMMENTS
+    ]
+    assert (
+        'thread_ts = "post.published"' in inspect({"page.jsonl": lines([{"comments": views}])}).split("site.toml")[-1]
+    )
+
+
+def test_quoted_records_get_no_warning(inspect):
+    rows = [{"thread_id": word(one.root), "event_id": word(one.number), "ts": one.time} for one in ALL]
+    quoting = (row | {"referenced_tweets": [{"id": 1, "created_at": row["ts"] - 9999}]} for row in rows)
+    assert "Nothing looks wrong." in inspect({"rows.jsonl": lines(quoting)})
+
+
+def test_field_with_unusable_values_is_not_said_to_be_lacking(inspect):
+    said = prose(inspect({"rows.jsonl": lines([{"thread_id": "x" * 300, "ts": 1_710_000_000}])}))
+    assert ("longer than 256 bytes" in said, "No field groups" in said) == (True, False)

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from forecaster.events.event import SNAPSHOT_TS, THREAD_COUNT
 from forecaster.files.audit import field_names as names
-from forecaster.files.inspection import time_columns
-from forecaster.files.inspection.columns import Column, Table, groups, share
 from forecaster.files.inspection.guess import Guess
+from forecaster.files.inspection.tables import time_columns
+from forecaster.files.inspection.tables.columns import Column, Table, groups, share
 
 _COUNTED = names.COMMENT | {"descendants", "posts", "messages"}
 Threads = Sequence[list[int]]  # the rows of each, in the order of time

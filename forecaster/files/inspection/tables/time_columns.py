@@ -8,7 +8,8 @@ from statistics import median
 from forecaster.common.durations import DAY, HOUR
 from forecaster.files.audit import field_names as names
 from forecaster.files.audit.clocks import WIDEST_OFFSET
-from forecaster.files.inspection.columns import Column, Table, share
+from forecaster.files.first_posts import SAME_MOMENT
+from forecaster.files.inspection.tables.columns import Column, Table, share
 
 _ZONED = re.compile(r"(?i)(:[0-9]{2}(\.[0-9]+)? ?(z|utc|gmt|[+-][0-9]{2}:?([0-9]{2})?)|^[0-9.]+)$")
 _AUTHORS_TIME = re.compile(r"(?i)(poster|author|sender)[ _-]?(time|date)")
@@ -74,6 +75,11 @@ def are_twins(column: Column, other: Column) -> bool:
     offsets = {round(gap / _QUARTER) for gap in gaps}
     is_offset = (abs(gap) <= WIDEST_OFFSET and (gap + 60) % _QUARTER < 120 for gap in gaps)
     return len(offsets) <= 3 and share(is_offset) >= 0.98 and len(other.distinct) >= 0.8 * len(column.distinct)
+
+
+def is_zone_offset(gap: float) -> bool:
+    """Whether two times that are this far apart may be one moment in two zones."""
+    return SAME_MOMENT < abs(gap) <= WIDEST_OFFSET and (gap + SAME_MOMENT) % _QUARTER <= 2 * SAME_MOMENT
 
 
 def _gaps(column: Column, other: Column) -> list[float]:

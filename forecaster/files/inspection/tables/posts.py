@@ -8,12 +8,14 @@ from functools import cached_property
 from forecaster.events.sources.preset import FILE
 from forecaster.files.audit import field_names as names
 from forecaster.files.first_posts import SAME_MOMENT
-from forecaster.files.inspection import id_columns, time_columns
-from forecaster.files.inspection.columns import Column, Table, groups, share
 from forecaster.files.inspection.guess import Guess, either
+from forecaster.files.inspection.tables import id_columns, time_columns
+from forecaster.files.inspection.tables.columns import Column, Table, groups, share
+from forecaster.files.inspection.tables.copies import Copies
 
 _TALKS = names.TALK | {"subject"}
 _FLAGS = {"0", "1", "true", "false"}
+_COUNTED_UP_TO = 10**9  # greater ids come from no table's own counter
 
 
 class Threaded:
@@ -22,6 +24,10 @@ class Threaded:
     def __init__(self, table: Table, thread: Column, time: Column, own: Column | None = None) -> None:
         self.table, self.thread, self.time = table, thread, time
         self.own = own or id_columns.own_id(table, time, thread)
+        self._made_id: object = None  # for rows that are repeated, and have no id that shows it
+        copies = Copies(table, thread, time)
+        if copies.are_told_apart_by(self.own) and not self._has_posts_by_id() and (shared := copies.shared_id()):
+            self.own, self._made_id = None, shared
         self.rows = groups(thread.texts, time.times)  # by thread
         self.start = time_columns.thread_time(table, list(self.rows.values()), time)
         self.parent = self.own and id_columns.parent_id(table, time, self.own, thread)
@@ -30,17 +36,30 @@ class Threaded:
         """A parent of 0 would be taken for a comment, so such a column is left out."""
         parent = self.parent if self.parent and self.parent.distinct.isdisjoint(id_columns.NO_PARENT) else None
         columns = {"thread_id": self.thread, "ts": self.time, "event_id": self.own, "parent_id": parent}
-        return {name: one.spec for name, one in (columns | {"thread_ts": self.start}).items() if one}
+        fields = {name: one.spec for name, one in (columns | {"thread_ts": self.start}).items() if one}
+        return fields | {"event_id": self._made_id} if self._made_id else fields
 
     def guesses(self) -> Iterator[Guess]:
         """The likeliest first. There are two where the rows do not show whether the posts are among them."""
         drifts = self.own is not None and id_columns.has_drifting_copies(self.table, self.own, self.time)
-        return (replace(guess, copies_drift=drifts) for guess in self._by_posts())
+        return (replace(guess, meaning=guess.meaning + self.remark, copies_drift=drifts) for guess in self._by_posts())
+
+    @property
+    def remark(self) -> str:
+        return " No field is an id that repeated rows would share, so one is made." if self._made_id else ""
+
+    def _has_posts_by_id(self) -> bool:
+        """Then the id is needed, and is the site's own."""
+        if not self.own:
+            return False
+        matches = {one for one, thread in zip(self.own.texts, self.thread.texts, strict=True) if one == thread}
+        return self.own.path == "event_id" or len(matches) > len(self.thread.distinct) / 2
 
     def _by_posts(self) -> list[Guess]:
         if marked := self._with_blank_posts():
             return [marked]
-        by_first = Guess(f"The earliest row of each {self._unit} is its post.", self.fields(), first_is_post=True)
+        fields = self._apart() if self._may_meet_later() else self.fields()
+        by_first = Guess(f"The earliest row of each {self._unit} is its post.", fields, first_is_post=True)
         if self._shares_ids():
             # Early in a forum's life, its topics and its posts are still numbered in step.
             is_in_step = len(self._rooted) < len(self.rows) or self._meet_only_at_start()
@@ -52,6 +71,12 @@ class Threaded:
         if id_columns.are_comments(self.table, self.own):
             return [comments]
         return [by_first, comments] if self._first_rows_stand_out() or self._is_talk() else [comments, by_first]
+
+    def _may_meet_later(self) -> bool:
+        """Whether a row other than the first may have its thread's id, as where each thread numbers its rows anew."""
+        pairs = {(thread, self._ids[row]) for thread, rows in self.rows.items() for row in rows if self._ids[row]}
+        is_anew = len({own for _, own in pairs}) < len(pairs)
+        return is_anew or any(thread == own and thread not in self._rooted for thread, own in pairs)
 
     def _begin_with_first_rows(self, start: Column) -> bool:
         pairs = ((self.time.times[first], start.times[first]) for first, *_ in self.rows.values())
@@ -137,53 +162,39 @@ class Threaded:
         return share(thread in self._rooted for thread in self.rows if _by_size(thread) >= lowest) >= 0.8
 
     def _apart(self) -> dict[str, object]:
-        """So that a comment whose number happens to be its thread's is not taken for the post."""
+        """So that a comment whose number happens to be its thread's is not taken for the post.
+
+        Two counters meet near their start, which a sample of the newest rows does not show.
+        """
         fields, own, threads = self.fields(), self.own, self.thread.distinct
         if own and own.is_numeric and self.thread.is_numeric and own.path != "event_id":
             ids, threads_ids = sorted(map(int, own.distinct)), sorted(map(int, threads))
-            if ids[0] <= threads_ids[-1] and threads_ids[0] <= ids[-1]:
+            is_overlapping = ids[0] <= threads_ids[-1] and threads_ids[0] <= ids[-1]
+            if is_overlapping or max(ids[0], threads_ids[0]) < _COUNTED_UP_TO:
                 fields["event_id"] = f"c{{{own.path}}}"
                 if self.parent and "parent_id" in fields and self.parent.filled < len(self.table):
                     fields["parent_id"] = f"c{{{self.parent.path}}}"
         return fields
 
     def _rows_are_called_posts(self) -> bool:
-        is_posts = self.own is not None and names.identified_by(self.own.path) == "post"
-        return is_posts or self.table.is_named(frozenset({"posts"}))
+        """By their file, or by an id or a place in the thread that is each row's own."""
+        numbers = (one for one in self.table.columns if names.identified_by(one.path) == "post")
+        own = (one for one in numbers if one is not self.thread and not names.is_about_another(one.path))
+        return any(map(self._differs_within_threads, own)) or self.table.is_named(frozenset({"posts"}))
+
+    def _differs_within_threads(self, column: Column) -> bool:
+        return column is self.own or any(len({column.texts[row] for row in rows}) > 1 for rows in self.rows.values())
 
     def _is_talk(self) -> bool:
         """Whether a thread seems to be nothing but its rows. In our own format, a post is marked by its id."""
         if self.thread.path == FILE:
             return True
-        if self.own is None or self.own.path == "event_id":
+        if self.own and self.own.path == "event_id":
             return False
+        if self.own is None:
+            return self._rows_are_called_posts()
         # Where replies name their parents, the many rows that name none answer something else.
         return self._rows_are_called_posts() or (not self.parent and names.mentions(self.thread.path, _TALKS))
-
-
-def with_table_of_posts(comments: Threaded, posts: Table, sources: tuple[str, ...]) -> Guess | None:
-    """If that table has a row for most of the threads. `sources` name it."""
-    if not (time := time_columns.own_time(posts)):
-        return None
-    own = posts.find([comments.thread.path]) or id_columns.own_id(posts, time)
-    if not own or len(own.distinct) < own.filled / 2:
-        return None
-    # Both samples may be cut short, and then overlap only in part.
-    if len(own.distinct & comments.thread.distinct) < min(len(own.distinct), len(comments.thread.distinct)) / 2:
-        return None
-    fields = comments.fields()
-    fields["ts"] = either(fields["ts"], time.spec)
-    if own.path != comments.thread.path:
-        fields["event_id"] = either(fields.get("event_id"), own.spec)
-    guess = Guess(f"The posts are in {', '.join(sources)}.", fields, posts=sources)
-
-    # A forum's table of topics only describes the first of each topic's rows.
-    posted = dict(zip(own.texts, time.times, strict=True))
-    pairs = ((comments.time.times[rows[0]], posted.get(thread)) for thread, rows in comments.rows.items())
-    is_simultaneous = share(abs(first - post) <= SAME_MOMENT for first, post in pairs if first and post) > 0.8
-    if is_simultaneous and not id_columns.are_comments(comments.table, comments.own):
-        return replace(guess, meaning=f"{guess.meaning} Each is also its thread's first row.", first_is_post=True)
-    return guess
 
 
 def _by_size(text: str) -> tuple[int, str]:

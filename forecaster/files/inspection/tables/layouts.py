@@ -1,14 +1,17 @@
 """The ways in which tables of records might hold threads, the likeliest first."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from forecaster.files.audit import field_names as names
-from forecaster.files.inspection import id_columns, time_columns
-from forecaster.files.inspection.columns import Column, Table, share
 from forecaster.files.inspection.guess import Guess
-from forecaster.files.inspection.polls import as_snapshots
-from forecaster.files.inspection.posts import Threaded, with_table_of_posts
+from forecaster.files.inspection.tables import id_columns, time_columns
+from forecaster.files.inspection.tables.columns import Column, Table, share
+from forecaster.files.inspection.tables.polls import as_snapshots
+from forecaster.files.inspection.tables.post_tables import with_table_of_posts
+from forecaster.files.inspection.tables.posts import Threaded
 
 # A message's time is its id, and one without replies names no thread.
 SLACK = {"thread_id": "thread_ts|ts", "event_id": "ts", "stated_total": "reply_count"}
@@ -25,10 +28,10 @@ def guesses_for(tables: Sequence[Table], are_files: bool) -> Iterator[Guess]:
     for table in tables:
         others = [other for other in tables if other is not table]
         for threaded in _threaded(table) if others else ():
-            joined = (with_table_of_posts(threaded, other, _names_of(other, table)) for other in _posts_first(others))
-            yield from filter(None, joined)
+            for other in _posts_first(others):
+                yield from _beside(table, with_table_of_posts(threaded, other, _names_of(other, table)), tables)
     for table in tables:
-        yield from guesses_for_one(table, are_files)
+        yield from _beside(table, guesses_for_one(table, are_files), tables)
 
 
 def guesses_for_one(table: Table, are_files: bool = False) -> Iterator[Guess]:
@@ -47,18 +50,22 @@ def guesses_for_one(table: Table, are_files: bool = False) -> Iterator[Guess]:
 
     parent = own and id_columns.parent_id(table, time, own)
     by_parents = [_by_parents(time, own, parent)] if own and parent else []
-    if not parent and _has_a_title_each(table):
+    if not parent and id_columns.has_a_title_each(table):
         return
     file = id_columns.file_as_thread(table, own, time) if are_files else None
     by_file = list(Threaded(table, file, time).guesses()) if file else []
     others = (one for one in id_columns.unnamed_threads(table, time, own) if one is not parent)
     by_others = [guess for thread in others for guess in Threaded(table, thread, time).guesses()]
     # A comment with no parent is no post, and nor is a message in a chat, where few name one.
-    is_chat = parent is not None and share(text in id_columns.NO_PARENT for text in parent.texts) > 0.6
-    if is_chat or id_columns.are_comments(table, own):
+    if (parent and is_chat(parent)) or id_columns.are_comments(table, own):
         yield from [*by_file, *by_others, *by_parents]
     else:
         yield from [*by_parents, *by_file, *by_others]
+
+
+def is_chat(parent: Column) -> bool:
+    """Whether so few rows name a parent that the others cannot all be posts."""
+    return share(text in id_columns.NO_PARENT for text in parent.texts) > 0.6
 
 
 def why_none(tables: Sequence[Table]) -> str:
@@ -81,10 +88,23 @@ def is_named_as_other_data(source: str) -> bool:
     return bool(words) and words[-1] in _OTHER_DATA
 
 
-def _has_a_title_each(table: Table) -> bool:
-    """Then the rows are posts, and whatever they share is no thread."""
-    title = table.find(["title"])
-    return title is not None and len(title.distinct) > 0.9 * len(table)
+def _beside(table: Table, guesses: Iterable[Guess], tables: Sequence[Table]) -> Iterator[Guess]:
+    """Guesses that take their comments from this table, each with the files that must then give none."""
+    stems = set(map(_stem, table.sources))
+    files = {one.sources[0] for one in tables if len(set(one.sources)) == 1 and not _may_be_comments(one)}
+    unrelated = frozenset(file for file in files if _stem(file) not in stems)
+    return (replace(guess, unrelated=unrelated) for guess in guesses)
+
+
+def _may_be_comments(table: Table) -> bool:
+    """A site may keep its answers in one table, and the comments on them in another."""
+    has_words = any(names.names_body(column.path) for column in table.columns)
+    return table.is_named(names.COMMENT | names.MESSAGE) or (has_words and not id_columns.has_a_title_each(table))
+
+
+def _stem(source: str) -> str:
+    """What the pieces of one export have in common."""
+    return re.sub("[0-9]", "", os.path.basename(source).partition(".")[0])
 
 
 def _threaded(table: Table) -> Iterator[Threaded]:
@@ -96,7 +116,7 @@ def _threaded(table: Table) -> Iterator[Threaded]:
         by_parent = [one for one in columns if names.names_parent(one.path) and one.is_full]
         if not named and own and id_columns.parent_id(table, time, own):
             return  # the parents are comments as well as posts
-        for thread in named or by_parent or id_columns.unnamed_threads(table, time, own):
+        for thread in named or by_parent or id_columns.unnamed_threads(table, time, own, has_posts=True):
             yield Threaded(table, thread, time)
 
 

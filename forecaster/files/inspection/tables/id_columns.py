@@ -9,9 +9,10 @@ from statistics import median
 
 from forecaster.events.sources.preset import FILE
 from forecaster.files.audit import field_names as names
-from forecaster.files.inspection.columns import Column, Table, groups, share
+from forecaster.files.inspection.tables.columns import Column, Table, groups, share
 
 NO_PARENT = {None, "0", "-1"}  # as databases write it
+TITLES = "title", "headline"
 MANY_MATCHES = 5  # between two columns of numbers, which are then no coincidence
 # The names of files that are pieces of one export: by date, or by number.
 _DATED = re.compile(
@@ -34,6 +35,7 @@ def own_id(table: Table, time: Column, thread: Column | None = None) -> Column |
     if thread and (plain := [one for one in named if "." not in one.path and len(one.distinct) > len(thread.distinct)]):
         return plain[0]
     unnamed = [one for one in columns if one.is_full and _looks_like_keys(one) and _dated_once(one, time) >= 0.99]
+    unnamed = [one for one in unnamed if not (thread and _is_row_number(one))]
     # A row's number differs even between repeats, so the column with the fewest values is the id.
     return min(unnamed, key=lambda one: (names.identified_by(one.path) is None, len(one.distinct)), default=None)
 
@@ -60,15 +62,18 @@ def named_threads(table: Table, time: Column, own: Column | None) -> list[Column
     return by_id[:1] if own and are_comments(table, own) else []
 
 
-def unnamed_threads(table: Table, time: Column, own: Column | None) -> Iterator[Column]:
-    """Other columns whose rows come in bursts, as those of a thread do, and those of an author do not."""
+def unnamed_threads(table: Table, time: Column, own: Column | None, has_posts: bool = False) -> Iterator[Column]:
+    """Other columns whose rows come in bursts, as those of a thread do, and those of an author do not.
+
+    A lone id needs no bursts if the rows are known to be comments, or its groups are too few to show any.
+    """
     columns = [one for one in table.columns if one is not own and one.could_be_ids and one.is_full]
     columns = [one for one in columns if _is_repeated(one, time) and not _has_zero_for_posts(one, own, time)]
     others = [one for one in columns if _could_refer(one) and len(one.distinct) > 1]
     bursty = [one for one in others if _is_bursty(one, time) and not _has_replies_apart(one)]
     yield from sorted(bursty, key=lambda one: -len(one.distinct))[:1]
     ids = [one for one in others if names.identified_by(one.path) and "." not in one.path]
-    if len(ids) == 1 and not bursty:
+    if len(ids) == 1 and not bursty and (has_posts or are_comments(table, own) or len(ids[0].distinct) < MANY_MATCHES):
         yield ids[0]
     # Comments may call their post their parent.
     is_outside = (one for one in columns if not own or one.distinct.isdisjoint(own.distinct | NO_PARENT))
@@ -108,6 +113,14 @@ def are_comments(table: Table, own: Column | None) -> bool:
     return subject in names.COMMENT if subject else table.is_named(names.COMMENT)
 
 
+def has_a_title_each(table: Table) -> bool:
+    """Then the rows are posts, and whatever they share is no thread."""
+    title = table.find(TITLES)
+    if title is None or any(map(is_reply_subject, title.distinct)):
+        return False
+    return len(title.distinct) > 0.9 * len(table)
+
+
 def is_reply_subject(text: str | None) -> bool:
     return bool(text and _REPLY_SUBJECT.match(text))
 
@@ -139,6 +152,12 @@ def _is_repeated(column: Column, time: Column) -> bool:
 def _looks_like_keys(column: Column) -> bool:
     is_token = (" " not in text and any(map(str.isdigit, text)) for text in column.distinct)
     return not names.mentions(column.path, names.AMOUNT | names.TIME) and share(is_token) > 0.5
+
+
+def _is_row_number(column: Column) -> bool:
+    """As a data frame writes its index."""
+    is_counted = all(text == str(row) for row, text in enumerate(column.texts))
+    return is_counted and names.identified_by(column.path) is None
 
 
 def _could_refer(column: Column) -> bool:

@@ -1,0 +1,108 @@
+"""The invented forum in shapes that tempt a wrong reading. Importing this adds them to `SHAPES`."""
+
+import json
+
+from tests.files.inspection.exports import ALL, COMMENTS, POSTS, WITH_COMMENTS, by_thread, date, lines, shape, table
+
+
+def text(message):
+    return f"These are the words of message {message.number}"
+
+
+def replies_to(thread):
+    return [one for one in COMMENTS if one.thread == thread]
+
+
+def scraped_twice(pattern="%Y-%m-%d %H:%M:%S"):
+    again = COMMENTS + COMMENTS[:50]
+    return [(f"v{one.thread}", f"u{one.author}", date(one.time, pattern), text(one)) for one in again]
+
+
+@shape(WITH_COMMENTS)
+def repeated_rows_with_no_id():
+    return {"comments.csv": table("video_id,author,published,text", scraped_twice())}
+
+
+@shape(WITH_COMMENTS)
+def repeated_rows_whose_id_is_their_number():
+    rows = [(number, *row) for number, row in enumerate(scraped_twice(), 1)]
+    return {"comments.csv": table("id,video_id,author,published,text", rows)}
+
+
+@shape(WITH_COMMENTS)
+def repeated_rows_that_only_their_words_tell_apart():
+    return {"comments.csv": table("video_id,author,published,text", scraped_twice("%Y-%m-%d"))}
+
+
+@shape()
+def scraped_forum_that_numbers_the_posts_of_each_thread():
+    rows = [
+        (f"https://forum.example/t/{one.thread}", place, f"u{one.author}", date(one.time, "%Y-%m-%d %H:%M"))
+        for some in by_thread(ALL)
+        for place, one in enumerate(some, 1)
+    ]
+    return {"forum.csv": table("thread_url,post_number,username,date", rows)}
+
+
+@shape()
+def ids_that_begin_anew_in_each_topic():
+    rows = [(place, one.thread, one.time) for some in by_thread(ALL) for place, one in enumerate(some, 1)]
+    return {"posts.csv": table("id,topic_id,created", rows)}
+
+
+@shape()
+def issues_with_a_history_beside_their_comments():
+    def issue(thread, post):
+        comments = [{"id": one.reply, "created": one.time, "body": text(one)} for one in replies_to(thread)]
+        changes = [{"id": 900 + 3 * thread + n, "created": post.time + 70 * n, "field": "status"} for n in (1, 2)]
+        return {"id": thread, "created": post.time, "comments": comments, "changelog": {"histories": changes}}
+
+    return {"search.json": json.dumps({"issues": [issue(*pair) for pair in POSTS.items()]})}
+
+
+@shape()
+def tickets_that_share_customers_and_repeat_their_text_as_a_comment():
+    def ticket(thread, post):
+        comments = [{"id": 500 + one.number, "created_at": one.time} for one in [post, *replies_to(thread)]]
+        return {"id": thread, "requester_id": post.author, "created_at": post.time, "comments": comments}
+
+    return {"tickets.jsonl": lines(ticket(*pair) for pair in POSTS.items())}
+
+
+def tickets():
+    return table("id,subject,created_at", [(thread, text(post), post.time) for thread, post in POSTS.items()])
+
+
+@shape()
+def table_of_comments_that_begins_with_each_tickets_text():
+    rows = [(500 + one.number, one.thread, one.author, one.time) for one in ALL]
+    return {"tickets.csv": tickets(), "comments.csv": table("id,ticket_id,author_id,created_at", rows)}
+
+
+@shape(sorted(len(replies_to(thread)) + 1 for thread in POSTS))
+def table_of_comments_that_begins_with_a_bots_greeting():
+    rows = [(500 + one.number, one.thread, one.author if one.parent else 99, one.time) for one in ALL]
+    return {"tickets.csv": tickets(), "comments.csv": table("id,ticket_id,author_id,created_at", rows)}
+
+
+@shape()
+def table_of_topics_in_another_zone_than_their_first_posts():
+    topics = [(thread, text(post), date(post.time - 7200)) for thread, post in POSTS.items()]
+    return {
+        "topics.csv": table("topic_id,topic_title,topic_time", topics),
+        "posts.csv": table("post_id,topic_id,post_time", [(one.number, one.thread, one.time) for one in ALL]),
+    }
+
+
+@shape()
+def chat_threads_in_which_few_messages_name_a_parent():
+    def message(one):
+        reference = {"reference": {"messageId": f"m{one.parent.number}"}} if one.parent and one.number % 4 == 0 else {}
+        return {"id": f"m{one.number}", "timestamp": one.time, **reference}
+
+    return {
+        f"help {some[0].thread}.json": json.dumps(
+            {"channel": {"id": f"m{some[0].root}"}, "messages": list(map(message, some))}
+        )
+        for some in by_thread(ALL)
+    }
