@@ -22,6 +22,7 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
     best, other = choice or (given, None)
     if best.sample.bad and are_files:
         yield f"To go on without the {len(best.sample.bad):,} that no option can read, give --bad-rows skip."
+    yield from search.unshown_rows(best)
     if strays := best.strays:
         yield (
             f"The rows of {', '.join(strays)} would be counted as comments, but by their name or their fields they are "

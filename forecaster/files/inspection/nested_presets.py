@@ -11,9 +11,10 @@ from forecaster.files.audit import field_names as names
 from forecaster.files.audit.flat_records import flattened
 from forecaster.files.audit.unread import WRAPPERS, UnreadList, creation_time, unwrapped
 from forecaster.files.inspection.guess import Guess, either
+from forecaster.files.inspection.tables import id_columns
 from forecaster.files.inspection.tables.columns import Column, Table
-from forecaster.files.inspection.tables.id_columns import TITLES
 from forecaster.files.inspection.tables.layouts import guesses_for_one, is_chat
+from forecaster.files.inspection.tables.time_columns import own_time
 
 Content = dict[str, Any]  # of a preset's file
 Lists = Mapping[str, UnreadList]  # by path, the outermost first
@@ -85,8 +86,18 @@ def _of_outermost(example: tuple[str, Object], records: Sequence[Object], inner:
     as_posts = [_replies_within_posts({path: record}, replies, repeats_post)]
     if repeats_post and names.mentions(next(iter(inner)), names.COMMENT):  # it may also be a bot's
         as_posts.append(_replies_within_posts({path: record}, replies, False))
-    title = table.find(TITLES)
-    return [*as_posts, *as_table] if title and title.is_full else [*as_table, *as_posts]
+    title = table.find(id_columns.TITLES)
+    are_posts = title.is_full if title else not _may_be_comments(table, path)
+    return [*as_posts, *as_table] if are_posts else [*as_table, *as_posts]
+
+
+def _may_be_comments(table: Table, path: str) -> bool:
+    """Records that hold replies are posts, unless they are called comments or name a thread or a parent."""
+    if not (time := own_time(table)) or names.mentions(path, names.COMMENT):
+        return True
+    own = id_columns.own_id(table, time)
+    has_parent = own is not None and id_columns.parent_id(table, time, own) is not None
+    return has_parent or id_columns.are_comments(table, own) or bool(id_columns.named_threads(table, time, own))
 
 
 def _envelope_as_thread(envelope: Object, items: Mapping[str, Object], per_file: bool) -> list[tuple[str, Content]]:

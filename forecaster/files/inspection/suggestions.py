@@ -23,6 +23,7 @@ from forecaster.files.inspection.tables.columns import Column, Table
 from forecaster.files.inspection.tables.layouts import guesses_for, is_named_as_other_data, why_none
 from forecaster.files.inspection.tables.polls import as_snapshots
 from forecaster.files.inspection.tables.posts import Threaded
+from forecaster.files.inspection.unshown import unshown_rows
 
 SLIGHT_DOUBT = 0.1  # which a few bad rows cause, and which is no reason to prefer a less likely reading
 MOST_SOURCES = 4  # each of which is tried as that of the posts
@@ -72,6 +73,10 @@ class Search:
         if nested and (not choice or len(nested.best.sample.times) > len(choice.best.sample.times)):
             return nested
         return choice
+
+    def unshown_rows(self, reading: Tried) -> Iterator[str]:
+        """A preset has its own rules for those."""
+        return unshown_rows([] if reading.guess.preset else self._survey.tables)
 
     def why_none(self) -> str:
         bad = self._given.sample.bad

@@ -106,3 +106,29 @@ def chat_threads_in_which_few_messages_name_a_parent():
         )
         for some in by_thread(ALL)
     }
+
+
+@shape(WITH_COMMENTS)
+def repeated_rows_whose_authors_have_long_links():
+    link = "https://social.example/people/profile/view.php?from=comments&id="
+    rows = [(video, link + author, *rest) for video, author, *rest in scraped_twice("%Y-%m-%d")]
+    return {"comments.csv": table("video_id,author_url,published,text", rows)}
+
+
+@shape(WITH_COMMENTS)
+def people_who_say_thanks_twice_in_a_day():
+    rows = [
+        (500 + one.number, f"v{one.thread}", one.author % 2, date(one.time)[:10], text(one) if one.number % 3 else "Ta")
+        for one in COMMENTS
+    ]
+    return {"comments.csv": table("id,video_id,author,published,text", rows)}
+
+
+@shape()
+def tickets_with_an_owner_and_a_customer():
+    def ticket(thread, post):
+        replies = [{"id": one.reply, "created_at": one.time} for one in replies_to(thread)]
+        people = {"customer_id": post.author % 7, "owner": f"u{thread % 3}"}
+        return {"id": thread, "created_at": post.time, **people, "replies": replies}
+
+    return {"tickets.jsonl": lines(ticket(*pair) for pair in POSTS.items())}

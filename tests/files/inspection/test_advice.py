@@ -199,3 +199,12 @@ def test_quoted_records_get_no_warning(inspect):
 def test_field_with_unusable_values_is_not_said_to_be_lacking(inspect):
     said = prose(inspect({"rows.jsonl": lines([{"thread_id": "x" * 300, "ts": 1_710_000_000}])}))
     assert ("longer than 256 bytes" in said, "No field groups" in said) == (True, False)
+
+
+def test_spam_is_named_with_a_rule_that_leaves_it_out(inspect, capsys, tmp_path):
+    rows = [(one.reply, one.thread, one.time, "spam" if one.reply <= 9 else 1) for one in COMMENTS]
+    said = inspect({"wp.csv": table("comment_ID,comment_post_ID,comment_date_gmt,comment_approved", rows)})
+    (tmp_path / "skip.toml").write_text(re.search("^skip = .*", said, re.MULTILINE)[0])
+    options = [*advised(said), "--preset", "skip.toml"]
+    assert sum(counts(capsys, options)) == len(COMMENTS) - 9
+    assert "skip.toml" not in inspect({}, *options)

@@ -1,6 +1,6 @@
 """Rows that a scraper wrote more than once, and an id that such copies share."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from forecaster.events.ids import SHORT_ID
@@ -11,12 +11,12 @@ DOUBLE_POSTS = 0.02  # the share of rows that people may really have sent twice
 
 
 class Copies:
-    """Rows are copies if they agree in their thread, their time, their author and their words."""
+    """Rows are alike if they agree in their thread, their time, their author and their words."""
 
     def __init__(self, table: Table, thread: Column, time: Column) -> None:
         self._thread, self._time = thread, time
         varied = [one for one in table.columns if len(one.distinct) > 1 and one is not thread and not one.times]
-        self._author = _finest([one for one in varied if _is_author(one)])
+        self._author = _finest([one for one in varied if is_author(one)])
         self._body = _finest([one for one in varied if names.names_body(one.path) and not one.is_numeric])
         rows = defaultdict(list)
         telling = [one.texts for one in (thread, time, self._author, self._body) if one]
@@ -26,52 +26,54 @@ class Copies:
         self._alike = list(rows.values())
         self._allowed = DOUBLE_POSTS * len(table)
 
-    @property
-    def are_seen(self) -> bool:
-        return any(len(rows) > 1 for rows in self._alike)
-
     def are_told_apart_by(self, own: Column | None) -> bool:
         """Whether it would count copies again, as the number of a row does. Against an id, only words are evidence."""
-        if own is None:
-            return self._are_recognisable() and (self._are_unmistakable() or self.are_seen)
-        extra = sum(len({own.texts[row] for row in rows}) - 1 for rows in self._alike)
-        return self._has_own_words() and extra > self._allowed
+        worded = self._with_words_of_their_own()
+        if own is not None:
+            return sum(len({own.texts[row] for row in rows}) - 1 for rows in worded) > self._allowed
+        # One person may well write twice in a minute, but hardly in a second.
+        if self._author is None or not any(time % 60 for time in self._time.times if time):
+            return any(len(rows) > 1 for rows in worded)
+        # Rows with words were scraped, and a second scrape may follow far down the file.
+        return bool(worded) or any(len(rows) > 1 for rows in self._alike)
 
     def shared_id(self) -> object:
-        """As `--fields` takes it. None, if the values cannot be written into an id."""
-        parts = [one for one in (self._time, self._author) if one]
-        if not all(map(_fits_in_template, parts)):
-            return None
-        distinct = {tuple(one.texts[rows[0]] for one in (self._thread, *parts)) for rows in self._alike}
-        is_short = sum(max(map(len, one.distinct)) + 1 for one in parts) <= SHORT_ID
-        if len(distinct) == len(self._alike) and is_short:
-            return _template(parts)
-        with_words = _template([*parts, self._body] if self._body else parts)
-        return {"from": with_words, "pattern": f"(?s).{{1,{SHORT_ID}}}", "as": "{0}"}
+        """As `--fields` takes it. None, if no id that can be written tells the other rows apart."""
+        time, author, body = self._time, self._author, self._body
+        for wanted in ((time, author), (time, author, body), (time, body)):
+            parts = [one for one in wanted if one]
+            if all(map(_fits_in_template, parts)) and self._is_enough(parts):
+                is_short = body not in parts and sum(_longest(one) + 1 for one in parts) <= SHORT_ID
+                cut = {"from": _template(parts), "pattern": f"(?s).{{1,{SHORT_ID}}}", "as": "{0}"}
+                return _template(parts) if is_short else cut
+        return None
 
-    def _has_own_words(self) -> bool:
-        """A placeholder such as "[removed]" says nothing of who is who."""
-        return self._body is not None and len(self._body.distinct) > len(self._alike) / 2
+    def _is_enough(self, parts: Sequence[Column]) -> bool:
+        firsts = [rows[0] for rows in self._alike]
+        ids = (" ".join(one.texts[row] or "" for one in parts)[:SHORT_ID] for row in firsts)
+        return len({(self._thread.texts[row], own) for row, own in zip(firsts, ids, strict=True)}) == len(firsts)
 
-    def _are_recognisable(self) -> bool:
-        """One person may well write twice in a minute, but hardly in a second."""
-        return self._has_own_words() or self._has_author_and_second()
-
-    def _are_unmistakable(self) -> bool:
-        """Then an id is made even if no copy is seen, since a second scrape may follow far down the file."""
-        return self._has_own_words() and self._has_author_and_second()
-
-    def _has_author_and_second(self) -> bool:
-        return self._author is not None and any(time % 60 for time in self._time.times if time)
+    def _with_words_of_their_own(self) -> list[list[int]]:
+        """Many write "thanks", and some do so twice a day."""
+        if self._body is None:
+            return []
+        texts = self._body.texts
+        uses = Counter(texts[rows[0]] for rows in self._alike)
+        return [rows for rows in self._alike if texts[rows[0]] and uses[texts[rows[0]]] == 1]
 
 
-def _is_author(column: Column) -> bool:
+def is_author(column: Column) -> bool:
     is_of_other = names.mentions(column.path, names.OTHER_RECORD | names.PARENT | names.AMOUNT | names.TIME)
     return column.is_full and names.mentions(column.path, names.PERSON | {"username"}) and not is_of_other
 
 
 def _finest(columns: Sequence[Column]) -> Column | None:
-    return max(columns, key=lambda column: len(column.distinct), default=None)
+    """Of those with the most values, the shortest."""
+    return max(columns, key=lambda column: (len(column.distinct), -_longest(column)), default=None)
+
+
+def _longest(column: Column) -> int:
+    return max(map(len, column.distinct))
 
 
 def _fits_in_template(column: Column) -> bool:

@@ -10,6 +10,7 @@ from statistics import median
 from forecaster.events.sources.preset import FILE
 from forecaster.files.audit import field_names as names
 from forecaster.files.inspection.tables.columns import Column, Table, groups, share
+from forecaster.files.inspection.tables.copies import is_author
 
 NO_PARENT = {None, "0", "-1"}  # as databases write it
 TITLES = "title", "headline"
@@ -65,7 +66,7 @@ def named_threads(table: Table, time: Column, own: Column | None) -> list[Column
 def unnamed_threads(table: Table, time: Column, own: Column | None, has_posts: bool = False) -> Iterator[Column]:
     """Other columns whose rows come in bursts, as those of a thread do, and those of an author do not.
 
-    A lone id needs no bursts if the rows are known to be comments, or its groups are too few to show any.
+    A lone id needs no bursts if it is surely not the author's, or its groups are too few to show any.
     """
     columns = [one for one in table.columns if one is not own and one.could_be_ids and one.is_full]
     columns = [one for one in columns if _is_repeated(one, time) and not _has_zero_for_posts(one, own, time)]
@@ -73,8 +74,10 @@ def unnamed_threads(table: Table, time: Column, own: Column | None, has_posts: b
     bursty = [one for one in others if _is_bursty(one, time) and not _has_replies_apart(one)]
     yield from sorted(bursty, key=lambda one: -len(one.distinct))[:1]
     ids = [one for one in others if names.identified_by(one.path) and "." not in one.path]
-    if len(ids) == 1 and not bursty and (has_posts or are_comments(table, own) or len(ids[0].distinct) < MANY_MATCHES):
-        yield ids[0]
+    if len(ids) == 1 and not bursty:
+        is_no_author = has_posts or are_comments(table, own) or any(map(is_author, table.columns))
+        if is_no_author or len(ids[0].distinct) < MANY_MATCHES:
+            yield ids[0]
     # Comments may call their post their parent.
     is_outside = (one for one in columns if not own or one.distinct.isdisjoint(own.distinct | NO_PARENT))
     yield from (one for one in is_outside if names.names_parent(one.path))
