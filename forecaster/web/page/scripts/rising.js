@@ -1,0 +1,43 @@
+// The list of threads that are expected to grow most.
+
+import { addressOfThread } from "./address.js";
+import { byId, fromTemplate, setLink, setText, setTexts, syncRows } from "./dom.js";
+import { after, nameOf, next, number, range, roughly, signalTotals } from "./words.js";
+
+const NO_BREAK = "\u00a0";
+
+export function showRising(answer, shownThread) {
+  const threads = answer?.threads ?? [];
+  syncRows(byId("threads"), threads, {
+    key: (thread) => thread.thread_id,
+    make: fromTemplate("thread-row"),
+    fill: (row, thread) => fill(row, thread, thread.thread_id === shownThread),
+  });
+  byId("no-threads").hidden = !answer || threads.length > 0;
+  setText(byId("no-threads"), answer?.section ? "No thread is active in this section." : "No thread is active.");
+  setText(byId("rising-column"), answer ? `New ${after(answer.horizon.seconds).replace(/(?<=\d) /, NO_BREAK)}` : "");
+  setText(byId("rising-note"), threads.length ? note(answer) : "");
+}
+
+function fill(row, thread, isShown) {
+  const { observed, age, horizons: [outlook] } = thread.forecast;
+  const toCome = (total) => (total === null ? null : total - observed);
+  setLink(row.querySelector("a"), addressOfThread(thread.thread_id), isShown);
+  setTexts(row, {
+    ".name": nameOf(thread),
+    ".chip": thread.section,
+    ".facts": [`${roughly(age)} old`, ...signalTotals(thread.signals)].join(" · "),
+    ".count": number(observed),
+    ".mean": outlook.mean === null ? "no limit" : `+${number(toCome(outlook.mean))}`,
+    ".range": range(...outlook.intervals["0.8"].map(toCome)),
+  });
+}
+
+function note({ horizon, by }) {
+  const figures =
+    `The blue figure is the average number of new comments ${next(horizon.seconds)}. ` +
+    "The real number lands in the range below it at least 8 times in 10.";
+  if (by === "mean") return figures;
+  if (by === "relative") return `${figures} Threads are ordered by that average, set against a large thread of their own section.`;
+  return `${figures} Threads are ordered by the number that they have a ${number(100 * (1 - by))}% chance of passing.`;
+}

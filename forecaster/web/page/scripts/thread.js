@@ -1,0 +1,133 @@
+// One thread: where it stands, what to expect, and why.
+
+import { choose, chosen } from "./address.js";
+import { showAlertRows, showStory } from "./alerts.js";
+import { showChart } from "./chart.js";
+import { byId, fromTemplate, setAttribute, setText, setTexts, syncRows } from "./dom.js";
+import { after, capitalised, counted, moment, nameOf, next, number, percent, range, signalTotals, within } from "./words.js";
+
+const SLIGHT = 0.01; // a factor that is closer to 1 than this is not worth a line
+const LARGEST_LEVER = Math.log(20); // the factor that fills its half of the bar
+
+/** `shownThread` gives the id on show, which the address lacks while the page follows the list's leader. */
+export function listenToThread(shownThread) {
+  const chooseSize = (event) => {
+    event.preventDefault();
+    if (byId("size").reportValidity()) choose({ thread: shownThread(), size: byId("size").value });
+  };
+  byId("odds").addEventListener("submit", chooseSize);
+  byId("size").addEventListener("change", chooseSize);
+}
+
+export function showThread(thread) {
+  const alerts = thread?.alerts ?? [];
+  const alert = alerts.find((one) => one.alert_id === chosen().alert);
+  showHeading(thread, alert);
+  showStory(alert, thread?.forecast?.as_of);
+  byId("own-alerts").hidden = alerts.length === 0;
+  showAlertRows(byId("own-alert-rows"), alerts, () => "");
+  byId("forecast").hidden = !thread?.forecast;
+  if (!thread?.forecast) return;
+  showOutlook(thread);
+  showStanding(thread);
+  showChance(thread);
+  showFactors(thread);
+  showChart(thread, alert);
+}
+
+function showHeading(thread, alert) {
+  const isKnown = Boolean(thread?.forecast);
+  const hasLostAlert = isKnown && chosen().alert && !alert && thread.thread_id === chosen().thread;
+  setText(byId("title"), thread ? nameOf(thread) : chosen().thread ? `Thread ${chosen().thread}` : "No thread yet");
+  byId("byline").hidden = !isKnown;
+  byId("no-thread").hidden = !thread || (isKnown && !hasLostAlert);
+  setText(byId("no-thread"), isKnown ? "The alert in this address is no longer kept." : "There is no such thread, or it is no longer kept.");
+  if (!isKnown) return;
+  setTexts(byId("byline"), {
+    "#thread-section": thread.section,
+    "#posted": `${thread.forecast.origin === "post" ? "Posted" : "First seen"} ${moment(thread.start)}`,
+    "#thread-id": thread.thread_id,
+  });
+  const isWebLink = /^https?:\/\//i.test(thread.link ?? "");
+  byId("outward").hidden = !isWebLink;
+  setAttribute(byId("outward"), "href", isWebLink ? thread.link : null);
+}
+
+function showOutlook({ forecast, horizon, signals }) {
+  const outlook = forecast.horizons.at(-1);
+  const likely = range(...outlook.intervals["0.8"]);
+  const lastRead = forecast.observed_at ? [`read at ${moment(forecast.observed_at)}`] : [];
+  setTexts(byId("forecast"), {
+    "#so-far": number(forecast.observed),
+    "#signals": [...signalTotals(signals), ...lastRead].join(" · "),
+    "#median-label": capitalised(after(horizon.seconds)),
+    "#median": number(outlook.median),
+    "#range": `likely ${likely}`,
+    "#summary": summary(forecast, horizon, outlook),
+    "#average": forecast.closed ? "" : averageAgainstBestGuess(forecast.observed, outlook),
+  });
+}
+
+function summary(forecast, horizon, outlook) {
+  const soFar = counted(forecast.observed, "comment");
+  if (forecast.closed) return `Closed, with ${soFar}.`;
+  const when = capitalised(after(horizon.seconds));
+  if (outlook.median === null) return `${soFar} so far. ${when}, the model sees no limit to its growth.`;
+  const [low, high] = outlook.intervals["0.8"];
+  if (high === forecast.observed) return `${soFar} so far. It will probably get no more ${next(horizon.seconds)}.`;
+  return `${soFar} so far. ${when} the best guess is ${number(outlook.median)}. At least 8 times in 10, such a thread ends up with ${range(low, high)}.`;
+}
+
+/** The list gives the mean, and the summary the median. */
+function averageAgainstBestGuess(observed, { mean, median }) {
+  if (mean === null || median === null) return "";
+  const [average, guess] = [number(mean - observed), number(median - observed)];
+  if (average === guess) return "";
+  const reason = mean > median ? "because the few threads that take off pull an average up" : "because an average need not be a whole number";
+  return `The best guess adds ${guess}, the middle of what may happen. The list shows the average, +${average}, which differs ${reason}.`;
+}
+
+function showStanding({ forecast: { observed }, explanation: { percentile, usual_count: usual } }) {
+  const topShare = Math.max(Math.ceil(100 * (1 - percentile)), 1);
+  let standing = observed < usual.low ? "Quiet" : "Usual";
+  if (observed > usual.median && percentile >= 0.75) standing = `Top ${topShare}%`;
+  setText(byId("standing"), standing);
+  setText(byId("usual"), `usually ${range(usual.low, usual.high)}`);
+}
+
+function showChance({ size, chance, horizon, forecast }) {
+  if (document.activeElement !== byId("size")) byId("size").value = size;
+  setText(byId("odds-when"), `${size === 1 ? "comment" : "comments"} ${within(horizon.seconds)}`);
+  const openChance = forecast.closed ? "none" : percent(chance);
+  setText(byId("chance"), forecast.observed >= size ? "reached" : openChance);
+}
+
+function showFactors({ explanation, horizon }) {
+  const amount = (value) => (value === null ? "no limit" : `+${value < 1 ? value.toLocaleString("en", { maximumSignificantDigits: 2 }) : number(value)}`);
+  const steps = [
+    { key: "usual", cause: "A typical thread of this age gets", effect: amount(explanation.usual_new) },
+    ...explanation.factors.filter(({ factor }) => factor !== null && Math.abs(factor - 1) >= SLIGHT).map(stepOf),
+    { key: "total", cause: `So on average, ${next(horizon.seconds)}`, effect: amount(explanation.expected_new) },
+  ];
+  syncRows(byId("factors"), steps, {
+    key: (step) => step.key,
+    make: fromTemplate("factor-row"),
+    fill(row, { cause, effect, factor }) {
+      setTexts(row, { ".cause": cause, ".effect": effect });
+      setAttribute(row, "data-way", factor === undefined ? null : factor > 1 ? "up" : "down");
+      row.style.setProperty("--reach", Math.min(Math.abs(Math.log(factor ?? 1)) / LARGEST_LEVER, 1));
+    },
+  });
+}
+
+function stepOf({ kind, name, factor }) {
+  const causes = {
+    time: "The time it was posted",
+    comments: "Its comments so far",
+    silence: "The time since its last comment",
+    closed: "It is closed",
+  };
+  const digits = { maximumSignificantDigits: factor < 1 || factor >= 2 ? 2 : 3 };
+  const cause = causes[kind] ?? `Its ${name.replaceAll("_", " ")}`;
+  return { key: `${kind} ${name}`, cause, factor, effect: `× ${factor.toLocaleString("en", digits)}` };
+}
