@@ -27,11 +27,9 @@ class _Scores(NamedTuple):
 
 
 class Screen:
-    def __init__(
-        self, source: Source, brokers: str, worker: Server, events: int | None, horizons: Sequence[str]
-    ) -> None:
-        """`events` is how many the stream has, or None for a live one."""
-        self._source, self._worker, self._events = source, worker, events
+    def __init__(self, source: Source, brokers: str, worker: Server, horizons: Sequence[str]) -> None:
+        self._source, self._worker = source, worker
+        self._events: int | None = None  # how many the stream has, unless it is a live one
         self._brokers, self._horizons = brokers, horizons
         self._latest: dict[str, dict[str, Any]] = {}
         self._scores = [_Scores(0, 0, 0)]  # so far, at each drawing
@@ -43,6 +41,9 @@ class Screen:
         self._source.start(FORECASTS, 0)
         while not self._metric("forecaster_ready"):
             time.sleep(0.2)
+
+    def expect(self, events: int) -> None:
+        self._events = events
 
     def update(self, wait: float = 0) -> None:
         for record in self._source.poll(wait, 20_000).get(FORECASTS, ()):

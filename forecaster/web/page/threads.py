@@ -87,7 +87,7 @@ def _size_in(query: Query) -> int | None:
 def _round_size_above(comments: int) -> int:
     """
     >>> [_round_size_above(comments) for comments in (0, 10, 37, 480)]
-    [5, 15, 50, 500]
+    [5, 15, 40, 500]
     """
-    sizes = (leading * 10**power for power in count() for leading in (5, 10, 15, 20, 30))
-    return next(size for size in sizes if size > comments)
+    sizes = (leading * 10**power for power in count() for leading in (5, 10, 15, 20, 30, 40))
+    return int(next(size for size in sizes if size > comments))

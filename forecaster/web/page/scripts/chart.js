@@ -7,7 +7,7 @@ const MARGIN = { left: 44, right: 14, top: 24, bottom: 26 };
 const MOST_PAST = 5; // times the forecast's length, or an old thread's forecast would be a sliver
 const PAST_STOPS = 24; // of the readout
 const TIME_STEPS = [1, 5, 15, 30].map((n) => n * MINUTE).concat([1, 2, 3, 6, 12].map((n) => n * HOUR), [1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY));
-const HINT = "Point at the chart, touch it or use the arrow keys to read it.";
+const HINT = "Point, touch or use the arrow keys to read it.";
 
 let shown = null; // the thread and the alert
 let frame = null; // the scales that they were drawn to
@@ -91,8 +91,8 @@ const label = (name, x, y, anchor, text) => mark("text", { class: name, x, y, "t
 function axes() {
   const { from, until, top, width, x, y } = frame;
   const marks = [];
-  const power = 10 ** Math.floor(Math.log10(Math.max(top / 5, 1)));
-  const countStep = power * [1, 2, 5, 10].find((factor) => top / (power * factor) <= 5);
+  const power = 10 ** Math.floor(Math.log10(Math.max(top / 6, 1)));
+  const countStep = power * [1, 2, 5, 10].find((factor) => top / (power * factor) <= 6);
   for (let count = 0; count <= top; count += countStep) {
     const text = count.toLocaleString("en", { notation: "compact" });
     marks.push(line("grid", [[from, count], [until, count]]), label("tick", MARGIN.left - 8, y(count) + 4, "end", text));
@@ -131,12 +131,11 @@ function goal({ as_of: raised, count_then: count, target, deadline, reached_at: 
   if (raised < from) return [];
   const end = deadline ?? until;
   const beside = (time, room) => (x(time) > width - room ? [x(time) - 7, "end"] : [x(time) + 7, "start"]);
-  const [targetX, targetAnchor] = beside(raised, 90);
   const [alertX, alertAnchor] = beside(raised, 60);
   const marks = [
     line("beyond", [[end, target], [until, target]]),
     line("target", [[raised, target], [end, target]]),
-    label("goal", targetX - 7, y(target) - 8, targetAnchor, `target ${number(target)}`),
+    label("goal", x(until) - 7, y(target) - 7, "end", `target ${number(target)}`),
     dot("raised", raised, count),
     label("goal", alertX + 2, Math.min(y(count) + 16, y(0) - 22), alertAnchor, "alert"),
   ];

@@ -55,6 +55,7 @@ function followAddress() {
   const hasOpened = now.thread && (now.thread !== before.thread || now.alert !== before.alert);
   const hasClosed = before.thread && !now.thread;
   if (hasOpened && !before.thread) listPlace = { scroll: scrollY, focus: document.activeElement };
+  const hasSwitchedTab = now.view !== before.view;
   before = now;
   showTabs();
   for (const part of parts) part.follow();
@@ -62,7 +63,7 @@ function followAddress() {
   const replacesList = byId("back").offsetParent !== null;
   if (hasOpened && replacesList) byId("title").focus({ preventScroll: true });
   const isOutOfSight = byId("title").getBoundingClientRect().top < byId("top").offsetHeight;
-  if (hasOpened && (replacesList || isOutOfSight)) scrollTo(0, 0);
+  if (hasSwitchedTab || (hasOpened && (replacesList || isOutOfSight))) scrollTo(0, 0);
   if (hasClosed && byId("thread").offsetParent === null) {
     listPlace.focus?.focus({ preventScroll: true });
     scrollTo(0, listPlace.scroll);

@@ -75,7 +75,7 @@ function summary(forecast, horizon, outlook) {
   if (outlook.median === null) return `${soFar} so far. ${when}, the model sees no limit to its growth.`;
   const [low, high] = outlook.intervals["0.8"];
   if (high === forecast.observed) return `${soFar} so far. It will probably get no more ${next(horizon.seconds)}.`;
-  return `${soFar} so far. ${when} the best guess is ${number(outlook.median)}. At least 8 times in 10, such a thread ends up with ${range(low, high)}.`;
+  return `${soFar} so far. ${when} the best guess is ${number(outlook.median)}. At least 8 times in 10, it will have ${range(low, high)}.`;
 }
 
 /** The list gives the mean, and the summary the median. */
@@ -83,8 +83,8 @@ function averageAgainstBestGuess(observed, { mean, median }) {
   if (mean === null || median === null) return "";
   const [average, guess] = [number(mean - observed), number(median - observed)];
   if (average === guess) return "";
-  const reason = mean > median ? "because the few threads that take off pull an average up" : "because an average need not be a whole number";
-  return `The best guess adds ${guess}, the middle of what may happen. The list shows the average, +${average}, which differs ${reason}.`;
+  const reason = mean > median ? "the few threads that take off pull an average up" : "an average need not be a whole number";
+  return `Why +${guess} here and +${average} in the list? The best guess is the middle outcome. The list has the average, and ${reason}.`;
 }
 
 function showStanding({ forecast: { observed }, explanation: { percentile, usual_count: usual } }) {
