@@ -3,6 +3,7 @@ import os
 import re
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from forecaster.cli import build_parser, main
 from forecaster.events import Event
 from forecaster.services.embedded import HOST, free_port
-from tests.rig import FORECASTER, T0, run, thread, write_events
+from tests.rig import FORECASTER, T0, Process, run, thread, until, write_events
 from tests.sites import site
 
 CASES = json.loads((Path(__file__).parents[1] / "theory" / "cases.json").read_text())
@@ -148,3 +149,17 @@ def test_demo_shows_forecasts_and_leaves_no_process(tmp_path, ending):
     assert demo.returncode == 0
     with pytest.raises(ProcessLookupError):
         os.killpg(demo.pid, 0)
+
+
+def test_demo_has_a_site_with_titles_and_sections_that_ends_at_the_present():
+    port = free_port()
+    options = "--sections", "board", "--features", "title", "--speed", "max", "--stay", "--http", f"{HOST}:{port}"
+    with Process([*FORECASTER, "demo", *options], port, patience=300) as demo:
+        try:
+            until(lambda: "Done: " in demo.output(), 300)
+            assert demo.json("/page/overview")["sections"] == ["Cooking", "Cycling", "Gardening", "Workshop"]
+            assert len({row["title"] for row in demo.json("/top?section=Cycling")["threads"]}) == 10
+            assert abs(demo.json("/status")["newest_event_ts"] - time.time()) < 3600
+            until(lambda: demo.json("/models")["in_use"]["features"] == ["title", "board"], 300)
+        finally:
+            demo.terminate()  # so that it ends its servers

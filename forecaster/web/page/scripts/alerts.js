@@ -5,6 +5,7 @@ import { byId, fromTemplate, setAttribute, setLink, setText, setTexts, syncRows,
 import { counted, date, moment, nameOf, number, percent, roughly, within } from "./words.js";
 
 const OUTCOMES = { open: "Open", came_true: "Came true", missed: "Missed" };
+const BUILT_IN_RULES = ["top", "surge"]; // their names add nothing to what a row says
 
 export function showAlerts(answer) {
   showAlertRows(byId("alert-rows"), answer?.alerts ?? [], nameOf);
@@ -27,12 +28,14 @@ export function showAlertRows(list, alerts, nameOfRow) {
     key: (alert) => `${alert.alert_id} ${alert.as_of}`,
     make: fromTemplate("alert-row"),
     fill(row, alert) {
-      setLink(row.querySelector("a"), addressOfThread(alert.thread_id, alert.alert_id), alert.alert_id === chosen().alert);
+      const isOpened = alert.alert_id === chosen().alert;
+      setLink(row.querySelector("a"), addressOfThread(alert.thread_id, alert.alert_id), isOpened);
       showOutcome(row.querySelector(".badge"), alert);
       setTexts(row, {
         ".name": nameOfRow(alert),
         ".claim": shortClaim(alert),
         ".current": alert.observed === undefined ? "" : `${number(alert.observed)} now`,
+        ".chip": BUILT_IN_RULES.includes(alert.rule) ? "" : alert.rule,
         ".when": moment(alert.as_of),
       });
     },
@@ -57,8 +60,8 @@ function showOutcome(badge, { outcome }) {
 function showTally(answer) {
   const { open = 0, came_true: hits = 0, missed = 0 } = answer?.tally ?? {};
   const total = open + hits + missed;
-  const filters = [[null, "All", total], ...Object.keys(OUTCOMES).map((name) => [name, OUTCOMES[name], answer?.tally[name]])];
-  syncRows(byId("tally"), total ? filters : [], {
+  const byOutcome = Object.entries(OUTCOMES).map(([outcome, label]) => [outcome, label, answer?.tally[outcome]]);
+  syncRows(byId("tally"), total ? [[null, "All", total], ...byOutcome] : [], {
     key: ([outcome]) => outcome,
     make: fromTemplate("tally-item"),
     fill(link, [outcome, label, count]) {
@@ -79,7 +82,7 @@ function whyNone({ rules, outcome, section }) {
 
 /** Alerts that an early release raised do not say how many comments came. */
 function burst(alert) {
-  if (alert.new === undefined) return `more than the ${counted(alert.bound, "comment")} expected at most`;
+  if (alert.new === undefined) return `past ${counted(alert.bound, "comment")}`;
   return `${counted(alert.new, "comment")} in ${roughly(Math.max(alert.as_of - alert.since, 1))}`;
 }
 
@@ -90,26 +93,38 @@ function shortClaim(alert) {
 
 function fullClaim(alert) {
   const goal = `${number(alert.target)} ${within(alert.within)}`;
-  if (alert.kind === "surge") return `It got ${burst(alert)}, more than its forecast allowed for. To keep going, it had to reach ${goal}.`;
-  return `At ${counted(alert.count_then, "comment")}, its chance of reaching ${goal} was ${percent(alert.probability)}.`;
+  if (alert.kind === "surge") {
+    return `It got ${burst(alert)}, more than its forecast allowed for. To keep going, it had to reach ${goal}.`;
+  }
+  const countThen = counted(alert.count_then, "comment");
+  return `At ${countThen}, its chance of reaching ${goal} was ${percent(alert.probability)}.`;
 }
 
+/** Nothing more can be said once the thread's state has gone. */
 function result(alert, present) {
-  const { outcome, deadline, target, reached_at: reachedAt } = alert;
   if (alert.observed === undefined) return "";
-  const took = reachedAt === null ? null : roughly(reachedAt - alert.as_of);
-  if (outcome === "came_true") {
-    if (reachedAt === null) return "It got there in time.";
-    return reachedAt <= alert.as_of ? "It was there already." : `It got there after ${took}, at ${moment(reachedAt)}.`;
-  }
-  if (outcome === "open") {
-    if (alert.observed >= target) return `It has ${number(alert.observed)} now, and the outcome is about to be settled.`;
-    const needs = `It needs ${number(target - alert.observed)} more`;
-    if (deadline === null) return `${needs}.`;
-    return deadline > present ? `${needs}, with ${roughly(deadline - present)} left.` : `${needs}, and its time is up.`;
-  }
-  if (deadline === null) return reachedAt === null ? `It fell silent at ${number(alert.observed)}.` : `It fell silent first, and got there after ${took}.`;
-  if (reachedAt !== null && reachedAt <= deadline) return "The comments that took it there were delivered too late to count.";
-  const had = `It had ${number(alert.count_at_deadline)} at the deadline`;
-  return reachedAt === null ? `${had}, and has not got there since.` : `${had}, and got there only after ${took}, at ${moment(reachedAt)}.`;
+  return { came_true: howItCameTrue, open: whatItNeeds, missed: howItMissed }[alert.outcome](alert, present);
+}
+
+const arrival = (alert) => `after ${roughly(alert.reached_at - alert.as_of)}, at ${moment(alert.reached_at)}`;
+
+function howItCameTrue(alert) {
+  if (alert.reached_at === null) return "It got there in time.";
+  return alert.reached_at <= alert.as_of ? "It was there already." : `It got there ${arrival(alert)}.`;
+}
+
+function whatItNeeds({ observed, target, deadline }, present) {
+  if (observed >= target) return `It has ${number(observed)} now, and the outcome is about to be settled.`;
+  const needs = `It needs ${number(target - observed)} more`;
+  if (deadline === null) return `${needs}.`;
+  return deadline > present ? `${needs}, with ${roughly(deadline - present)} left.` : `${needs}, and its time is up.`;
+}
+
+/** An alert with no deadline has missed when its thread falls silent. */
+function howItMissed(alert) {
+  const { deadline, reached_at: reachedAt } = alert;
+  const end = deadline === null ? "It fell silent" : `It had ${number(alert.count_at_deadline)} at the deadline`;
+  if (reachedAt === null) return `${end}, and has not got there since.`;
+  if (deadline !== null && reachedAt <= deadline) return "Its comments were delivered too late to count.";
+  return `${end}, and got there only ${arrival(alert)}.`;
 }

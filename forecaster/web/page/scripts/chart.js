@@ -6,7 +6,12 @@ import { DAY, HOUR, MINUTE, clock, counted, day, exactly, moment, number, range 
 const MARGIN = { left: 44, right: 14, top: 24, bottom: 26 };
 const MOST_PAST = 5; // times the forecast's length, or an old thread's forecast would be a sliver
 const PAST_STOPS = 24; // of the readout
-const TIME_STEPS = [1, 5, 15, 30].map((n) => n * MINUTE).concat([1, 2, 3, 6, 12].map((n) => n * HOUR), [1, 2, 7, 14, 30, 90, 365].map((n) => n * DAY));
+const TIME_STEPS = [
+  ...[1, 5, 15, 30].map((minutes) => minutes * MINUTE),
+  ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR),
+  ...[1, 2, 7, 14, 30, 90, 365].map((days) => days * DAY),
+];
+const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, Home: -Infinity, End: Infinity };
 const HINT = "Point, touch or use the arrow keys to read it.";
 
 let shown = null; // the thread and the alert
@@ -23,11 +28,10 @@ export function listenToChart() {
   plot.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && readAt(null));
   plot.addEventListener("blur", () => readAt(null));
   plot.addEventListener("keydown", (event) => {
-    const from = place ?? placeOfNow();
-    const to = { ArrowLeft: from - 1, ArrowDown: from - 1, ArrowRight: from + 1, ArrowUp: from + 1, Home: 0, End: Infinity }[event.key];
-    if (to === undefined || event.altKey || event.metaKey) return;
+    const step = KEY_STEPS[event.key];
+    if (!step || event.altKey || event.metaKey) return;
     event.preventDefault();
-    readAt(Math.max(to, 0));
+    readAt(Math.max((place ?? placeOfNow()) + step, 0));
   });
 }
 
@@ -40,8 +44,11 @@ export function showChart(thread, alert) {
   const past = pastOf(thread);
   const future = futureOf(thread.forecast);
   frame = frameFor(thread, future, alert, width, height);
-  byId("drawing").replaceChildren(...axes(), ...fan(future), history(past), ...nowMark(future[0]), ...(alert ? goal(alert) : []));
-  stops = [...pastStops(past, future[0].time), ...future.map(futureStop), ...(alert ? alertStops(alert, past, future[0].time) : [])];
+  const marks = [...axes(), ...fan(future), history(past), ...nowMark(future[0])];
+  byId("drawing").replaceChildren(...marks, ...(alert ? goal(alert) : []));
+
+  const now = thread.forecast.as_of;
+  stops = [...pastStops(past, now), ...future.map(futureStop), ...(alert ? alertStops(alert, past, now) : [])];
   stops.sort((one, other) => one.time - other.time);
   readAt(place);
 }
@@ -55,7 +62,13 @@ function futureOf({ as_of: now, observed, horizons }) {
   const here = [observed, observed];
   const points = horizons
     .filter(({ seconds, intervals }) => seconds !== null && intervals["0.8"][1] !== null)
-    .map(({ seconds, median, intervals }) => ({ seconds, time: now + seconds, median, inner: intervals["0.5"], outer: intervals["0.8"] }));
+    .map(({ seconds, median, intervals }) => ({
+      seconds,
+      time: now + seconds,
+      median,
+      inner: intervals["0.5"],
+      outer: intervals["0.8"],
+    }));
   return [{ seconds: 0, time: now, median: observed, inner: here, outer: here }, ...points];
 }
 
@@ -65,9 +78,11 @@ function countAt(past, time) {
 
 function frameFor(thread, future, alert, width, height) {
   const now = future[0].time;
-  const from = alert ? thread.start : Math.max(thread.start, now - MOST_PAST * Math.max(future.at(-1).seconds, MINUTE));
+  const longestPast = alert ? Infinity : MOST_PAST * Math.max(future.at(-1).seconds, MINUTE);
+  const from = Math.max(thread.start, now - longestPast);
   const until = Math.max(future.at(-1).time, alert?.deadline ?? 0, from + MINUTE);
-  const top = 1.08 * Math.max(4, alert?.target ?? 0, ...future.map(({ outer }) => outer[1]), ...thread.history.map(([, count]) => count));
+  const counts = [...thread.history.map(([, count]) => count), ...future.map(({ outer }) => outer[1])];
+  const top = 1.08 * Math.max(4, alert?.target ?? 0, ...counts);
   const x = (time) => MARGIN.left + ((width - MARGIN.left - MARGIN.right) * (time - from)) / (until - from);
   const y = (count) => height - MARGIN.bottom - ((height - MARGIN.top - MARGIN.bottom) * count) / top;
   return { from, until, top, width, x, y };
@@ -81,7 +96,8 @@ function mark(tag, attributes, text = "") {
 }
 
 function line(name, pairs, tag = "polyline") {
-  return mark(tag, { class: name, points: pairs.map(([time, count]) => `${frame.x(time)},${frame.y(count)}`).join(" ") });
+  const points = pairs.map(([time, count]) => `${frame.x(time)},${frame.y(count)}`).join(" ");
+  return mark(tag, { class: name, points });
 }
 
 const upright = (name, time) => line(name, [[time, 0], [time, frame.top]]);
@@ -95,13 +111,15 @@ function axes() {
   const countStep = power * [1, 2, 5, 10].find((factor) => top / (power * factor) <= 6);
   for (let count = 0; count <= top; count += countStep) {
     const text = count.toLocaleString("en", { notation: "compact" });
-    marks.push(line("grid", [[from, count], [until, count]]), label("tick", MARGIN.left - 8, y(count) + 4, "end", text));
+    marks.push(line("grid", [[from, count], [until, count]]));
+    marks.push(label("tick", MARGIN.left - 8, y(count) + 4, "end", text));
   }
   const step = TIME_STEPS.find((seconds) => (until - from) / seconds <= width / 85) ?? until - from;
   const zone = -60 * new Date(1000 * from).getTimezoneOffset(); // so that ticks fall on the reader's whole hours
   for (let time = Math.ceil((from + zone) / step) * step - zone; time <= until; time += step) {
     const isMidnight = (time + zone) % DAY === 0;
-    if (x(time) < width - 20) marks.push(label("tick", x(time), y(0) + 19, "middle", isMidnight || step >= DAY ? day(time) : clock(time)));
+    const text = isMidnight || step >= DAY ? day(time) : clock(time);
+    if (x(time) < width - 20) marks.push(label("tick", x(time), y(0) + 19, "middle", text));
   }
   return marks;
 }
@@ -131,11 +149,12 @@ function goal({ as_of: raised, count_then: count, target, deadline, reached_at: 
   if (raised < from) return [];
   const end = deadline ?? until;
   const beside = (time, room) => (x(time) > width - room ? [x(time) - 7, "end"] : [x(time) + 7, "start"]);
+  const [targetX, targetAnchor] = x(end) > MARGIN.left + 90 ? [x(end) - 7, "end"] : [x(end) + 7, "start"];
   const [alertX, alertAnchor] = beside(raised, 60);
   const marks = [
     line("beyond", [[end, target], [until, target]]),
     line("target", [[raised, target], [end, target]]),
-    label("goal", x(until) - 7, y(target) - 7, "end", `target ${number(target)}`),
+    label("goal", targetX, y(target) - 7, targetAnchor, `target ${number(target)}`),
     dot("raised", raised, count),
     label("goal", alertX + 2, Math.min(y(count) + 16, y(0) - 22), alertAnchor, "alert"),
   ];
@@ -152,13 +171,14 @@ function pastStop(past, time, what = moment(time)) {
 }
 
 function pastStops(past, now) {
-  const length = now - frame.from;
-  return Array.from({ length: length > 0 ? PAST_STOPS : 0 }, (_, index) => pastStop(past, frame.from + (length * index) / PAST_STOPS));
+  const gap = (now - frame.from) / PAST_STOPS;
+  return Array.from({ length: gap > 0 ? PAST_STOPS : 0 }, (_, index) => pastStop(past, frame.from + index * gap));
 }
 
 function futureStop({ seconds, time, median, outer }) {
   if (!seconds) return { time, count: median, isNow: true, text: `Now: ${counted(median, "comment")}` };
-  return { time, count: median, text: `In ${exactly(seconds)}: about ${counted(median, "comment")}, likely ${range(...outer)}` };
+  const text = `In ${exactly(seconds)}: about ${counted(median, "comment")}, likely ${range(...outer)}`;
+  return { time, count: median, text };
 }
 
 function alertStops(alert, past, now) {
@@ -179,7 +199,8 @@ function readAt(wanted) {
   if (!stops.length) return;
   place = wanted === null ? null : Math.min(wanted, stops.length - 1);
   const stop = stops[place ?? placeOfNow()];
-  byId("cursor").replaceChildren(...(place === null ? [] : [upright("cursor", stop.time), dot("cursor", stop.time, stop.count)]));
+  const cursor = [upright("cursor", stop.time), dot("cursor", stop.time, stop.count)];
+  byId("cursor").replaceChildren(...(place === null ? [] : cursor));
   byId("readout").classList.toggle("hint", place === null);
   setText(byId("readout"), place === null ? HINT : stop.text);
   setAttribute(byId("plot"), "aria-valuemax", stops.length - 1);

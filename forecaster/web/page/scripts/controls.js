@@ -2,7 +2,7 @@
 
 import { addressWith, choose, chosen } from "./address.js";
 import { byId, fromTag, setAttribute, setLink, setText, syncRows, syncSentences } from "./dom.js";
-import { after, exactly, sentence } from "./words.js";
+import { sentence, withoutOne } from "./words.js";
 
 const VIEWS = ["rising", "alerts", "trust"];
 
@@ -17,7 +17,9 @@ export function showTabs() {
   const view = VIEWS.includes(choices.view) ? choices.view : VIEWS[0];
   document.body.dataset.view = view;
   document.body.classList.toggle("has-thread", choices.thread !== undefined);
-  for (const tab of byId("tabs").children) setLink(tab, addressWith({ view: tab.dataset.view }), tab.dataset.view === view);
+  for (const tab of byId("tabs").children) {
+    setLink(tab, addressWith({ view: tab.dataset.view }), tab.dataset.view === view);
+  }
   setLink(byId("back"), addressWith({ thread: null, alert: null, size: null }));
 }
 
@@ -32,7 +34,7 @@ export function showControls(overview) {
     key: (horizon) => horizon.name,
     make: fromTag("a"),
     fill(link, { name, seconds }) {
-      setText(link, seconds === null ? "In the end" : `Next ${exactly(seconds).replace(/^1 /, "")}`);
+      setText(link, seconds === null ? "In the end" : `Next ${withoutOne(seconds)}`);
       setLink(link, addressWith({ horizon: name }), name === overview.horizon.name);
     },
   });
@@ -70,8 +72,7 @@ function incidents({ in_use: model, learner }) {
 function lostChoices(overview) {
   const { by, section } = chosen();
   return [
-    overview.has_lost_horizon &&
-      `The horizon in this address is not on offer, so the page shows what to expect ${after(overview.horizon.seconds)}.`,
+    overview.has_lost_horizon && "The horizon in this address is not on offer, so the usual one is shown.",
     by && !overview.rankings.includes(by) && "The order in this address is not on offer, so the usual one is shown.",
     section && overview.sections === null && "This site is not split into sections, so all threads are shown.",
   ].filter(Boolean);

@@ -30,7 +30,8 @@ export const fromTag = (tag) => () => document.createElement(tag);
 /** Whether the focus or a selection lies in it. */
 export function isInUse(element) {
   const selection = getSelection();
-  return element.contains(document.activeElement) || (!selection.isCollapsed && selection.containsNode(element, true));
+  const isSelected = !selection.isCollapsed && selection.containsNode(element, true);
+  return isSelected || element.contains(document.activeElement);
 }
 
 let pressed = null;

@@ -62,8 +62,8 @@ function followAddress() {
 
   const replacesList = byId("back").offsetParent !== null;
   if (hasOpened && replacesList) byId("title").focus({ preventScroll: true });
-  const isOutOfSight = byId("title").getBoundingClientRect().top < byId("top").offsetHeight;
-  if (hasSwitchedTab || (hasOpened && (replacesList || isOutOfSight))) scrollTo(0, 0);
+  if (hasOpened) byId("thread").scrollTo(0, 0);
+  if (hasSwitchedTab || (hasOpened && replacesList)) scrollTo(0, 0);
   if (hasClosed && byId("thread").offsetParent === null) {
     listPlace.focus?.focus({ preventScroll: true });
     scrollTo(0, listPlace.scroll);
@@ -74,6 +74,11 @@ function refreshAll() {
   for (const part of parts) part.refresh();
 }
 
+function noteHeaderHeight() {
+  document.documentElement.style.setProperty("--header", `${byId("top").offsetHeight}px`);
+}
+
+new ResizeObserver(noteHeaderHeight).observe(byId("top"));
 listenToControls();
 listenToSearch();
 listenToChart();

@@ -21,14 +21,14 @@ export async function get(route, parameters, { patience = PATIENCE, controller =
     response = await fetch(`page/${route}?${queryOf(parameters)}`, { signal: controller.signal });
     body = await response.text();
   } catch {
-    const isLate = controller.signal.aborted;
-    throw new Error(isLate ? `the forecaster gave no answer in ${patience / 1000} seconds` : "the forecaster cannot be reached");
+    const fault = controller.signal.aborted ? `gave no answer in ${patience / 1000} seconds` : "cannot be reached";
+    throw new Error(`the forecaster ${fault}`);
   } finally {
     clearTimeout(timer);
   }
   const answer = parsed(body);
-  if (!response.ok || !answer) throw new Error(answer?.error ?? `the server's answer could not be read (status ${response.status})`);
-  return answer;
+  if (response.ok && answer) return answer;
+  throw new Error(answer?.error ?? `the server's answer could not be read (status ${response.status})`);
 }
 
 function parsed(body) {

@@ -15,7 +15,8 @@ export function showRising(answer, shownThread) {
   });
   byId("no-threads").hidden = !answer || threads.length > 0;
   setText(byId("no-threads"), answer?.section ? "No thread is active in this section." : "No thread is active.");
-  setText(byId("rising-column"), answer ? `New ${after(answer.horizon.seconds).replace(/(?<=\d) /, NO_BREAK)}` : "");
+  const when = answer && after(answer.horizon.seconds).replace(/(\d) /, `$1${NO_BREAK}`);
+  setText(byId("rising-column"), when ? `New ${when}` : "");
   setText(byId("rising-note"), threads.length ? note(answer) : "");
 }
 
@@ -36,8 +37,11 @@ function fill(row, thread, isShown) {
 function note({ horizon, by }) {
   const figures =
     `The blue figure is the average number of new comments ${next(horizon.seconds)}. ` +
-    "The real number lands in the range below it at least 8 times in 10.";
+    "The range below it has 8 chances in 10 of holding the real number.";
   if (by === "mean") return figures;
-  if (by === "relative") return `${figures} Threads are ordered by that average, set against a large thread of their own section.`;
-  return `${figures} Threads are ordered by the number that they have a ${number(100 * (1 - by))}% chance of passing.`;
+  const order =
+    by === "relative"
+      ? "that average, set against a large thread of their own section"
+      : `the number that they pass with a chance of ${number(100 * (1 - by))}%`;
+  return `${figures} Threads are ordered by ${order}.`;
 }

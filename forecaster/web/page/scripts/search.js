@@ -50,7 +50,8 @@ async function search() {
   if (!text.trim()) return close();
   cancel();
   const controller = (latest = new AbortController());
-  const answer = await get("search", { text }, { controller }).catch((error) => ({ threads: [], problem: error.message }));
+  const noThreads = (error) => ({ threads: [], problem: error.message });
+  const answer = await get("search", { text }, { controller }).catch(noThreads);
   if (controller !== latest) return null;
   show(answer);
   return answer;
@@ -78,7 +79,8 @@ function note({ threads, has_more: hasMore, problem }) {
   if (problem) return sentence(problem);
   if (hasMore) return `These are ${threads.length} recent matches. Add a word to narrow them down.`;
   if (threads.length) return `${counted(threads.length, "thread")} found.`;
-  return hasTitles ? "No recent thread matches. An id finds older ones too." : "No thread has this id. Titles are not kept here.";
+  if (!hasTitles) return "No thread has this id. Titles are not kept here.";
+  return "No recent thread matches. An id finds older ones too.";
 }
 
 function moveAmongResults(event) {

@@ -46,7 +46,8 @@ function show(status) {
   document.body.classList.toggle("stale", state !== "live");
   document.title = state === "live" ? "forecaster" : `${label} · forecaster`;
   setText(byId("state"), label);
-  setText(byId("newest"), newest === null ? "" : `newest event ${roughly(now - newest)} ago`);
+  const ago = now - newest < 2 ? "just now" : `${roughly(now - newest)} ago`;
+  setText(byId("newest"), newest === null ? "" : `newest event ${ago}`);
   setAttribute(byId("newest"), "title", newest === null ? null : moment(newest));
 
   const progress = progressOf(status);
@@ -77,5 +78,6 @@ function progressOf(status) {
   const gained = catchUpBegan.now - catchUpBegan.reached - behind;
   if (gained <= 0) return { text: `It is ${roughly(behind)} behind.` };
   const secondsLeft = (behind * (status.now - catchUpBegan.now)) / gained;
-  return { share: gained / (gained + behind), text: `It should be live in about ${roughly(Math.max(secondsLeft, 5))}.` };
+  const text = `It should be live in about ${roughly(Math.max(secondsLeft, 5))}.`;
+  return { share: gained / (gained + behind), text };
 }

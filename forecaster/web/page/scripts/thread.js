@@ -4,7 +4,9 @@ import { choose, chosen } from "./address.js";
 import { showAlertRows, showStory } from "./alerts.js";
 import { showChart } from "./chart.js";
 import { byId, fromTemplate, setAttribute, setText, setTexts, syncRows } from "./dom.js";
-import { after, capitalised, counted, moment, nameOf, next, number, percent, range, signalTotals, within } from "./words.js";
+import {
+  after, capitalised, counted, moment, nameOf, next, number, percent, range, signalTotals, within,
+} from "./words.js";
 
 const SLIGHT = 0.01; // a factor that is closer to 1 than this is not worth a line
 const LARGEST_LEVER = Math.log(20); // the factor that fills its half of the bar
@@ -41,7 +43,8 @@ function showHeading(thread, alert) {
   setText(byId("title"), thread ? nameOf(thread) : chosen().thread ? `Thread ${chosen().thread}` : "No thread yet");
   byId("byline").hidden = !isKnown;
   byId("no-thread").hidden = !thread || (isKnown && !hasLostAlert);
-  setText(byId("no-thread"), isKnown ? "The alert in this address is no longer kept." : "There is no such thread, or it is no longer kept.");
+  const missing = isKnown ? "The alert in this address is" : "There is no such thread, or it is";
+  setText(byId("no-thread"), `${missing} no longer kept.`);
   if (!isKnown) return;
   setTexts(byId("byline"), {
     "#thread-section": thread.section,
@@ -75,7 +78,8 @@ function summary(forecast, horizon, outlook) {
   if (outlook.median === null) return `${soFar} so far. ${when}, the model sees no limit to its growth.`;
   const [low, high] = outlook.intervals["0.8"];
   if (high === forecast.observed) return `${soFar} so far. It will probably get no more ${next(horizon.seconds)}.`;
-  return `${soFar} so far. ${when} the best guess is ${number(outlook.median)}. At least 8 times in 10, it will have ${range(low, high)}.`;
+  const guess = `${when} the best guess is ${number(outlook.median)}`;
+  return `${soFar} so far. ${guess}, with 8 chances in 10 of ${range(low, high)}.`;
 }
 
 /** The list gives the mean, and the summary the median. */
@@ -83,8 +87,11 @@ function averageAgainstBestGuess(observed, { mean, median }) {
   if (mean === null || median === null) return "";
   const [average, guess] = [number(mean - observed), number(median - observed)];
   if (average === guess) return "";
-  const reason = mean > median ? "the few threads that take off pull an average up" : "an average need not be a whole number";
-  return `Why +${guess} here and +${average} in the list? The best guess is the middle outcome. The list has the average, and ${reason}.`;
+  const reason = mean > median ? "the few threads that take off pull it up" : "it need not be a whole number";
+  return (
+    `That is ${guess} more, while the list says +${average}. A best guess is the middle outcome. ` +
+    `The list has the average, and ${reason}.`
+  );
 }
 
 function showStanding({ forecast: { observed }, explanation: { percentile, usual_count: usual } }) {
@@ -102,8 +109,13 @@ function showChance({ size, chance, horizon, forecast }) {
   setText(byId("chance"), forecast.observed >= size ? "reached" : openChance);
 }
 
+/** A small one keeps two digits, so that the factors can be seen to multiply to the forecast. */
+function amount(comments) {
+  if (comments === null) return "no limit";
+  return `+${comments < 1 ? comments.toLocaleString("en", { maximumSignificantDigits: 2 }) : number(comments)}`;
+}
+
 function showFactors({ explanation, horizon }) {
-  const amount = (value) => (value === null ? "no limit" : `+${value < 1 ? value.toLocaleString("en", { maximumSignificantDigits: 2 }) : number(value)}`);
   const steps = [
     { key: "usual", cause: "A typical thread of this age gets", effect: amount(explanation.usual_new) },
     ...explanation.factors.filter(({ factor }) => factor !== null && Math.abs(factor - 1) >= SLIGHT).map(stepOf),
@@ -127,7 +139,7 @@ function stepOf({ kind, name, factor }) {
     silence: "The time since its last comment",
     closed: "It is closed",
   };
-  const digits = { maximumSignificantDigits: factor < 1 || factor >= 2 ? 2 : 3 };
+  const digits = { maximumSignificantDigits: factor < 1 || (factor >= 2 && factor < 10) ? 2 : 3 };
   const cause = causes[kind] ?? `Its ${name.replaceAll("_", " ")}`;
   return { key: `${kind} ${name}`, cause, factor, effect: `× ${factor.toLocaleString("en", digits)}` };
 }

@@ -16,24 +16,27 @@ export function showTrust({ coverage, horizon, horizons, models }) {
   setText(byId("model"), origin(models));
   setText(byId("learner"), learning(models));
   syncSentences(byId("coverage"), horizons.flatMap((one) => tallyOf(one, coverage)));
-  const ended = (models.learner?.incidents ?? []).filter((incident) => !incident.ongoing).map((incident) => incident.text);
-  syncSentences(byId("past"), [...(models.learner?.warnings ?? []), ...ended.slice(0, 3)].map(sentence));
+  const { incidents = [], warnings = [] } = models.learner ?? {};
+  const ended = incidents.filter((incident) => !incident.ongoing).map((incident) => incident.text);
+  syncSentences(byId("past"), [...warnings, ...ended.slice(0, 3)].map(sentence));
 }
 
-/** The checks of the chosen horizon, at the level nearest the page's. A final size is never checked, so the longest stands in. */
+/** At the level nearest the page's. A final size is never checked, so the longest horizon stands in for it. */
 function nearestCheck(coverage, chosen, horizons) {
   const horizon = chosen.seconds === null ? horizons.findLast((one) => one.seconds !== null) : chosen;
   const distance = (row) => Math.abs(row.level - PAGE_LEVEL);
-  const [row] = coverage.filter((one) => one.horizon === horizon?.name).sort((one, other) => distance(one) - distance(other));
+  const rows = coverage.filter((row) => row.horizon === horizon?.name);
+  const [row] = rows.sort((one, other) => distance(one) - distance(other));
   return { checks: 0, ...row, seconds: horizon?.seconds };
 }
 
 function judge({ checks, inside, above, below, level }, { learner }) {
   if (learner?.incidents.some((incident) => incident.ongoing)) {
-    return { tone: "missed", verdict: "Not just now", advice: "The site is behaving oddly, as the notice at the top says." };
+    return { tone: "missed", verdict: "Not just now", advice: "The site is behaving oddly: see the notice above." };
   }
   if (checks < FEWEST_CHECKS) {
-    return { tone: "open", verdict: "Too early to tell", advice: `A verdict takes ${FEWEST_CHECKS}. Until then, take the numbers as rough.` };
+    const advice = `Until there are ${FEWEST_CHECKS} checks, take the numbers as rough.`;
+    return { tone: "open", verdict: "Too early to tell", advice };
   }
   const luck = 2 * Math.sqrt((level * (1 - level)) / checks);
   if (inside / checks >= level - Math.max(TOLERANCE, luck)) return { tone: "came_true", verdict: "Yes, so far" };
@@ -49,13 +52,15 @@ function evidence({ checks, inside, level, seconds }) {
   if (!checks) return "No forecast for this horizon has been checked in the last 7 days.";
   const forecasts = `${counted(checks, "forecast")} for ${exactly(seconds)} ahead`;
   if (checks < FEWEST_CHECKS) return `Only ${forecasts} could be checked in the last 7 days.`;
-  return `Of ${forecasts} checked in the last 7 days, ${share(inside / checks)} landed in their range. The aim is ${share(level)}.`;
+  const landed = `${share(inside / checks)} landed in their range`;
+  return `Of ${forecasts} checked in the last 7 days, ${landed}. The aim is ${share(level)}.`;
 }
 
 function tallyOf({ name, seconds }, coverage) {
   const rows = coverage.filter((row) => row.horizon === name && row.checks);
   if (!rows.length) return [];
-  const shares = rows.map((row) => `${share(row.inside / row.checks)} inside the ${Math.round(1000 * row.level) / 10}% range`);
+  const rangeName = (row) => `${Math.round(10_000 * row.level) / 100}% range`;
+  const shares = rows.map((row) => `${share(row.inside / row.checks)} inside the ${rangeName(row)}`);
   return [`${exactly(seconds)} ahead, ${counted(rows[0].checks, "check")}: ${shares.join(", ")}.`];
 }
 
@@ -65,8 +70,9 @@ function origin({ in_use: model, learner }) {
     return learner?.running ? `${learned}, and keeps learning.` : `${learned}, and is not learning now.`;
   }
   if (!learner) return "The model is fixed, and does not learn from this site.";
-  if (learner.candidates.adopted) return "The model has been adjusted to this site, which has too few threads for more.";
-  return `The model has not learned this site yet. It has collected ${counted(learner.sampled, "thread")} to learn from.`;
+  if (learner.candidates.adopted) return "The model is only roughly adjusted to this site, which has few threads.";
+  if (!learner.running) return "The model has not learned this site, and no learner is running.";
+  return `The model has not learned this site yet. It has ${counted(learner.sampled, "thread")} to learn from.`;
 }
 
 function learning({ in_use: model, learner }) {
@@ -74,7 +80,6 @@ function learning({ in_use: model, learner }) {
   return [
     `Model ${model.id} has been in use for ${roughly(model.age)}.`,
     inputs.length > 0 && `Beside comments, it heeds: ${inputs.join(", ")}.`,
-    learner && !learner.running && "No learner is running.",
     learner?.last && lastTrial(learner.last),
   ].filter(Boolean).join(" ");
 }
@@ -82,8 +87,10 @@ function learning({ in_use: model, learner }) {
 /** A verdict's own reason calls the older model "the model in use", which it no longer is if it lost. */
 function lastTrial({ outcome, reason, candidate_score: candidate, current_score: older }) {
   if (outcome === "waiting") return `The next model must wait: ${reason}.`;
-  if (candidate === null) return outcome === "adopted" ? "It replaced an earlier model." : `The last try at a new model failed: ${reason}.`;
+  if (candidate === null || older === null) {
+    return outcome === "adopted" ? "It replaced an earlier model." : `The last try at a new model failed: ${reason}.`;
+  }
   const [newError, oldError] = [candidate, older].map((score) => score.toFixed(4));
-  if (outcome === "adopted") return `In its trial its error was ${newError}, against ${oldError} for the model that it replaced.`;
+  if (outcome === "adopted") return `Its error in a trial was ${newError}, and ${oldError} for the one it replaced.`;
   return `A newer model was tried and turned down, as its error was ${newError} against this one's ${oldError}.`;
 }

@@ -17,9 +17,11 @@ export function counted(value, noun) {
 
 /** Signals are named by the site, mostly in the plural: "48 votes", "1 vote", but "score 48". */
 export function signalTotals(signals) {
-  return Object.entries(signals).map(([name, total]) =>
-    /[^s]s$/.test(name) ? counted(total, name.slice(0, -1).replace(/ie$/, total === 1 ? "y" : "ie")) : `${name} ${number(total)}`,
-  );
+  return Object.entries(signals).map(([name, total]) => {
+    const isPlural = /[^s]s$/.test(name);
+    if (!isPlural) return `${name} ${number(total)}`;
+    return `${number(total)} ${total === 1 ? name.replace(/ies$/, "y").replace(/s$/, "") : name}`;
+  });
 }
 
 /** Rounded, for a time that has passed: "3 hours". */
@@ -38,7 +40,8 @@ export function exactly(seconds) {
 /** A horizon of null is the thread's whole life. */
 export const after = (seconds) => (seconds === null ? "in the end" : `in ${exactly(seconds)}`);
 export const within = (seconds) => (seconds === null ? "in the end" : `within ${exactly(seconds)}`);
-export const next = (seconds) => (seconds === null ? "from now on" : `in the next ${exactly(seconds).replace(/^1 /, "")}`);
+export const withoutOne = (seconds) => exactly(seconds).replace(/^1 /, ""); // "the next hour"
+export const next = (seconds) => (seconds === null ? "from now on" : `in the next ${withoutOne(seconds)}`);
 
 export function range(low, high) {
   if (low === null) return "no limit";
