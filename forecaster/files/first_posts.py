@@ -8,6 +8,16 @@ SAME_MOMENT = 10.0  # seconds by which a table of topics and a table of their po
 ONLY_FOR_FILES = "first_is_post is for files and frames; a stream cannot tell which row of a thread is its first"
 
 
+def is_same_moment(time: float, other: float) -> bool:
+    """The earlier may have been written without its seconds.
+
+    >>> is_same_moment(600, 645), is_same_moment(601, 645), is_same_moment(600, 660)
+    (True, False, False)
+    """
+    gap = abs(time - other)
+    return gap <= SAME_MOMENT or (gap < 60 and min(time, other) % 60 == 0)
+
+
 def with_first_as_post(events: Iterable[Event]) -> Iterator[Event]:
     """One event for each that is given, in their order. Of a thread's earliest comments, the first becomes its post.
 
@@ -30,7 +40,7 @@ def with_first_as_post(events: Iterable[Event]) -> Iterator[Event]:
         # Any comment may prove to be the post, so each has come with the fields that only a post keeps.
         held.append(event._replace(other=None) if is_comment and event.other else event)
 
-    posts = {thread: one for thread, one in earliest.items() if one.ts <= starts.get(thread, one.ts) + SAME_MOMENT}
+    posts = {thread: one for thread, one in earliest.items() if not _is_later(one.ts, starts.get(thread, one.ts))}
     found: set[str] = set()
     for event in held:
         thread, post = event.thread_id, posts.get(event.thread_id)
@@ -43,6 +53,10 @@ def with_first_as_post(events: Iterable[Event]) -> Iterator[Event]:
             yield event._replace(parent_id=thread)
         else:
             yield event
+
+
+def _is_later(time: float, start: float) -> bool:
+    return time > start and not is_same_moment(time, start)
 
 
 def _is_comment(event: Event) -> bool:

@@ -45,3 +45,8 @@ def test_streams_refuse_it_even_from_a_preset(tmp_path):
             forecaster.Stream(**options)
     with pytest.raises(SystemExit, match="is for files"):
         main(["inspect", "--brokers", "127.0.0.1:1", "--preset", str(preset)])
+
+
+def test_start_without_its_seconds_allows_a_first_row_within_that_minute(tmp_path):
+    events = read(tmp_path, "thread_id,event_id,ts,thread_ts\na,1,645,600\nb,2,660,600\nc,3,645,601\n")
+    assert [event.event_id for event in events] == ["a", "comment:2", "comment:3"]

@@ -28,6 +28,7 @@ GROUP = _words(
     "status state lang language country page batch session ip day month year"
 )
 ROOM = _words("channel chat room")
+PLACE = _words("forum board stream repo repository project") | ROOM  # within which threads are named or numbered
 
 TIME = _words("ts time timestamp date datetime dateline utc gmt at when epoch unixtime")
 CREATED = _words("created creation create published publish posted sent written submitted")
@@ -101,6 +102,15 @@ def names_body(path: str) -> bool:
     if identified_by(path) is not None or is_about_another(path) or mentions(path, GROUP | AMOUNT):
         return False
     return mentions(path, BODY) or words[-1:] in (("comment",), ("message",)) or path.lower().endswith("text")
+
+
+def names_place(path: str) -> bool:
+    """
+    >>> list(filter(names_place, ["stream_id", "repo", "channel.name", "chat_text", "author_channel_id"]))
+    ['stream_id', 'repo', 'channel.name']
+    """
+    words = [word for word in words_of(path) if word not in ID and word != "name"]
+    return len(words) == 1 and words[0] in PLACE
 
 
 def names_thread(path: str) -> bool:

@@ -26,7 +26,7 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
     if strays := best.strays:
         yield (
             f"The rows of {', '.join(strays)} would be counted as comments, but by their name or their fields they are "
-            "none. Inspect the files of posts and comments alone."
+            "none. Inspect the other files without them."
         )
     elif isinstance(best.guess.preset, dict) or best.guess.options() != given.guess.options():
         yield from _offers(best, other, set(given.sample.audit.clocks.warnings()), encoding)

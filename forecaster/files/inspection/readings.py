@@ -9,7 +9,7 @@ from forecaster.events.event import COUNTS, SNAPSHOT, VOTE, Event
 from forecaster.events.parents import with_threads
 from forecaster.events.rejection import Rejected
 from forecaster.files.audit.auditor import Audit
-from forecaster.files.first_posts import with_first_as_post
+from forecaster.files.first_posts import is_same_moment, with_first_as_post
 
 MOST_REUSED = 0.05  # the share of ids that may come again at another time, as those of edited comments do
 MOST_EARLY = 0.2  # the share of threads whose comments may come before their post, as after an edit or a merge
@@ -48,7 +48,9 @@ class Sample:
         self.times: dict[tuple[str, str | int], list[float]] = defaultdict(list)  # by thread and id, each once
         for number, event in enumerate(counted):
             times = self.times[event.thread_id, event.event_id or number]
-            if event.ts not in times[:2]:
+            # A table of topics and the first of a topic's rows may date one post a little differently.
+            may_differ = decoder.preset.first_is_post and event.event_id == event.thread_id
+            if not any(is_same_moment(event.ts, time) if may_differ else event.ts == time for time in times[:2]):
                 times.append(event.ts)
         self.threads = len({event.thread_id for _, event in self.events if event.role in (COUNTS, SNAPSHOT)})
         self.posts = sum(thread == own for thread, own in self.times)

@@ -46,7 +46,9 @@ class Tried(NamedTuple):
         if FILE in self.sample.decoder.paths("thread_id"):
             return []
         counted = ((record, event) for record, event in self.sample.events if event.role == COUNTS)
-        sources = {record.source for record, event in counted if event.event_id != event.thread_id}
+        # A row that becomes the post only by coming first turns the real post into a comment.
+        by_order = self.guess.first_is_post and not self.guess.posts
+        sources = {record.source for record, event in counted if by_order or event.event_id != event.thread_id}
         strays = {one for one in sources if one in self.guess.unrelated or is_named_as_other_data(one)}
         return sorted(set(map(os.path.basename, strays))) if strays < sources else []
 

@@ -1,4 +1,4 @@
-"""Rows that a site keeps among its comments and does not count, such as spam."""
+"""Rows that a site keeps among its posts and comments and does not count, such as spam."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,10 @@ from forecaster.files.audit import field_names as names
 from forecaster.files.inspection.guess import as_toml
 from forecaster.files.inspection.tables.columns import Table
 
-_MARKS = frozenset({"spam", "trash", "trashed", "pingback", "trackback", "service", "system"})
+_MARKS = {
+    *("spam", "trash", "trashed", "pingback", "trackback", "service", "system"),
+    *("draft", "revision", "inherit"),  # the last is how WordPress marks the attachments of a post too
+}
 _STATES = frozenset({"type", "kind", "status", "state", "approved"})
 _MOST_STATES = 12
 
@@ -17,7 +20,7 @@ def unshown_rows(tables: Sequence[Table]) -> Iterator[str]:
     for column in (column for table in tables for column in table.columns):
         is_state = names.mentions(column.path, _STATES) and not names.is_about_another(column.path)
         if is_state and 1 < len(column.distinct) <= _MOST_STATES:
-            marked[column.path] = sorted(text for text in column.distinct if names.mentions(text, _MARKS))
+            marked[column.path] = sorted(text for text in column.distinct if _MARKS.intersection(names.words_of(text)))
     rules = [{"when": {path: marks}} for path, marks in marked.items() if marks]
     if rules:
         shown = " or ".join(repr(mark) for marks in marked.values() for mark in marks)

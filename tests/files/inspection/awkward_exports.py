@@ -132,3 +132,68 @@ def tickets_with_an_owner_and_a_customer():
         return {"id": thread, "created_at": post.time, **people, "replies": replies}
 
     return {"tickets.jsonl": lines(ticket(*pair) for pair in POSTS.items())}
+
+
+def topics_and_their_rows(topic_time, key="id"):
+    topics = [(thread, f"Topic {thread}", topic_time(post.time)) for thread, post in POSTS.items()]
+    rows = [(one.number, one.thread, date(one.time)) for one in ALL]
+    return {"topics.csv": table(f"{key},title,created", topics), "posts.csv": table("id,topic_id,created", rows)}
+
+
+@shape()
+def topics_dated_to_the_minute():
+    return topics_and_their_rows(lambda time: date(time - time % 60), "topic_id")
+
+
+@shape()
+def topics_dated_just_before_their_first_rows():
+    return topics_and_their_rows(lambda time: date(time - 2), "topic_id")
+
+
+@shape()
+def topics_dated_to_the_day():
+    return topics_and_their_rows(lambda time: date(time)[:10])
+
+
+@shape()
+def videos_dated_to_the_day():
+    videos = [(thread, f"Video {thread}", date(post.time)[:10]) for thread, post in POSTS.items()]
+    rows = [(one.reply, one.thread, date(one.time)) for one in COMMENTS]
+    return {"videos.csv": table("id,title,created", videos), "rows.csv": table("id,video_id,created", rows)}
+
+
+def rows_with_their_topics_time(topic_time):
+    rows = [(one.number, one.thread, date(topic_time(POSTS[one.thread].time)), date(one.time)) for one in ALL]
+    return {"rows.csv": table("post_id,topic_id,topic_created,posted", rows)}
+
+
+@shape()
+def rows_with_their_topics_minute():
+    return rows_with_their_topics_time(lambda time: time - time % 60)
+
+
+@shape()
+def rows_with_their_topics_time_in_another_zone():
+    return rows_with_their_topics_time(lambda time: time - 7200)
+
+
+@shape()
+def chat_whose_streams_have_topics_of_one_name():
+    rows = [(one.number, one.thread % 2, f"topic {(one.thread + 1) // 2}", one.time) for one in ALL]
+    return {"messages.csv": table("id,stream_id,subject,timestamp", rows)}
+
+
+@shape(WITH_COMMENTS)
+def issues_numbered_within_their_repositories():
+    rows = [(500 + one.reply, f"o/r{one.thread % 2}", (one.thread + 1) // 2, one.time) for one in COMMENTS]
+    return {"comments.csv": table("id,repository,issue_number,created", rows)}
+
+
+@shape()
+def snapshots_that_name_their_topic_in_words():
+    rows = [
+        (f"About {thread}", sum(one.time <= post.time + age for one in replies_to(thread)), date(post.time + age))
+        for thread, post in POSTS.items()
+        for age in (600, 3600, 14_400, 900_000)
+    ]
+    return {"listing.csv": table("topic,replies,date", rows)}

@@ -6,7 +6,7 @@ import pytest
 
 from forecaster.cli import main
 from tests.files.inspection import awkward_exports
-from tests.files.inspection.exports import ALL, COMMENTS, POSTS, SHAPES, date, lines, table, word
+from tests.files.inspection.exports import ALL, COMMENTS, POSTS, SHAPES, by_thread, date, lines, table, word
 
 
 @pytest.fixture
@@ -208,3 +208,39 @@ def test_spam_is_named_with_a_rule_that_leaves_it_out(inspect, capsys, tmp_path)
     options = [*advised(said), "--preset", "skip.toml"]
     assert sum(counts(capsys, options)) == len(COMMENTS) - 9
     assert "skip.toml" not in inspect({}, *options)
+
+
+def test_revisions_of_posts_are_named_with_a_rule_that_leaves_them_out(inspect, capsys, tmp_path):
+    posts = [(key, f"No. {key}", one.time, "publish") for key, one in POSTS.items()]
+    posts += [(100 + key, title, time + 9, "inherit") for key, title, time, _ in posts]
+    comments = [(one.reply, one.thread, one.time) for one in COMMENTS]
+    files = {
+        "wp_posts.csv": table("ID,post_title,post_date_gmt,post_status", posts),
+        "wp_comments.csv": table("comment_ID,comment_post_ID,comment_date_gmt", comments),
+    }
+    said = inspect(files)
+    (tmp_path / "skip.toml").write_text(re.search("^skip = .*", said, re.MULTILINE)[0])
+    assert len(counts(capsys, [*advised(said), "--preset", "skip.toml"])) == len(POSTS)
+
+
+def test_pages_of_a_topic_are_not_advised_as_threads(inspect):
+    files = {
+        f"{word(some[0].thread)}_page{start // 4 + 1}.csv": table(
+            "id,date", [(one.number, one.time) for one in some[start : start + 4]]
+        )
+        for some in by_thread(ALL)
+        for start in range(0, len(some), 4)
+    }
+    assert advised(inspect(files)) is None
+
+
+def test_table_of_topics_is_not_advised_where_it_would_turn_their_posts_into_comments(inspect):
+    said = inspect(awkward_exports.topics_and_their_rows(lambda time: date(time)[:10], "topic_id"))
+    assert (advised(said), "The rows of topics.csv would be counted" in prose(said)) == (None, True)
+
+
+def test_bot_that_answers_in_the_minute_of_the_post_stays_a_comment(inspect, capsys):
+    rows = [(word(one.number), one.thread, POSTS[one.thread].time // 60 * 60, one.time) for one in ALL]
+    said = inspect({"rows.csv": table("comment_id,post_id,post_date,comment_date", rows)})
+    assert sum(counts(capsys, advised(said))) == len(ALL)
+    assert "--first-is-post" in advised(said, "Or")

@@ -20,6 +20,7 @@ _DATED = re.compile(
     r"(?i)(?<![0-9])(19|20)[0-9]{2}[-_]?(0[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 )
 _NUMBERED = re.compile(r"(?i)(page|part|chunk|batch|export|dump|data|comments|messages|posts)[-_ ]?[0-9]+")
+_NUMBERS = frozenset({"no", "num", "number"})
 _REPLY_SUBJECT = re.compile(r"(?i)(re|aw|sv|fwd?):")
 
 
@@ -59,7 +60,8 @@ def named_threads(table: Table, time: Column, own: Column | None) -> list[Column
     by_label = [one for one in columns if one.is_full and _is_label(one)]
     for some in (by_id, by_label):
         if repeated := [one for one in some if _is_repeated(one, time) or (own and one.distinct & own.distinct)]:
-            return sorted(repeated, key=lambda one: (names.identified_by(one.path) is None, -len(one.distinct)))
+            repeated.sort(key=lambda one: (names.identified_by(one.path) is None, -len(one.distinct)))
+            return [_within_its_place(one, table) for one in repeated]
     return by_id[:1] if own and are_comments(table, own) else []
 
 
@@ -96,10 +98,16 @@ def file_as_thread(table: Table, own: Column | None, time: Column) -> Column | N
 
 
 def are_pieces(files: Iterable[str]) -> bool:
-    """Whether their names differ only by a date or a page's number."""
-    own_names = list(map(os.path.basename, files))
-    stems = {re.sub("[0-9]", "", _DATED.sub("", name)) for name in own_names}
-    return len(stems) == 1 and all(_DATED.search(name) or _NUMBERED.search(name) for name in own_names)
+    """Whether more than a few of their names differ from another only by a date or a page's number.
+
+    >>> are_pieces(["lunch.json", "lunch_page2.json", "tea.json"]), are_pieces(["topic1.json", "topic2.json"])
+    (True, False)
+    """
+    own_names = set(map(os.path.basename, files))
+    marked = {name for name in own_names if _DATED.search(name) or _NUMBERED.search(name)}
+    stems = {re.sub("[-_ 0-9]", "", _NUMBERED.sub("", _DATED.sub("", name))) for name in marked}
+    wholes = stems | {re.sub("[-_ ]", "", name) for name in own_names - marked}
+    return bool(marked) and (len(wholes) < 0.9 * len(own_names) or len(own_names) == 1)
 
 
 def has_drifting_copies(table: Table, own: Column, time: Column) -> bool:
@@ -131,7 +139,7 @@ def is_reply_subject(text: str | None) -> bool:
 def _rank_as_own(column: Column) -> int | None:
     """The lower the likelier. A plain `id` may be that of a database's row, beside the site's own."""
     subject = names.identified_by(column.path)
-    if subject and names.words_of(column.path)[-1] in ("no", "num", "number"):  # a place, or a count
+    if subject and names.words_of(column.path)[-1] in _NUMBERS:  # a place, or a count
         return None
     if subject in names.COMMENT | names.MESSAGE:
         return 0
@@ -206,6 +214,18 @@ def _is_label(column: Column) -> bool:
     # Two posts may well have one title or link, and that does not make a list of posts a thread.
     is_shared = 1 < len(column.distinct) <= 0.7 * column.filled
     return is_named and is_shared and not names.is_about_another(column.path) and not _has_replies_apart(column)
+
+
+def _within_its_place(thread: Column, table: Table) -> Column:
+    """Two channels may each have a topic "hello", and two projects an issue 1. An id is the whole site's."""
+    if names.identified_by(thread.path, names.ID - _NUMBERS) is not None:
+        return thread
+    for place in (one for one in table.columns if one.filled == len(table) and names.names_place(one.path)):
+        pairs = [text and f"{where}/{text}" for where, text in zip(place.texts, thread.texts, strict=True)]
+        both = Column(f"{{{place.path}}}/{{{thread.path}}}", pairs)
+        if len(both.distinct) > len(thread.distinct):
+            return both
+    return thread
 
 
 def _has_replies_apart(column: Column) -> bool:

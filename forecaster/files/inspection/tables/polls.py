@@ -35,7 +35,8 @@ def _keys(table: Table) -> list[Column]:
     ]
     named = [one for one in columns if names.names_thread(one.path) and names.identified_by(one.path)]
     ids = [one for one in columns if names.identified_by(one.path) not in (None, *names.GROUP)]
-    return named or ids or [one for one in columns if names.identified_by(one.path, names.LABEL) is not None]
+    labels = [one for one in columns if names.identified_by(one.path, names.LABEL) is not None]
+    return named or ids or labels or [one for one in columns if names.names_thread(one.path)]
 
 
 def _totals(table: Table, thread: Column, threads: Threads, moment: Column) -> list[Column] | None:

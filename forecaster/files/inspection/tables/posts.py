@@ -7,11 +7,11 @@ from functools import cached_property
 
 from forecaster.events.sources.preset import FILE
 from forecaster.files.audit import field_names as names
-from forecaster.files.first_posts import SAME_MOMENT
 from forecaster.files.inspection.guess import Guess, either
 from forecaster.files.inspection.tables import id_columns, time_columns
 from forecaster.files.inspection.tables.columns import Column, Table, groups, share
 from forecaster.files.inspection.tables.copies import Copies
+from forecaster.files.inspection.tables.openings import Openings
 
 _TALKS = names.TALK | {"subject"}
 _FLAGS = {"0", "1", "true", "false"}
@@ -29,7 +29,9 @@ class Threaded:
         if copies.are_told_apart_by(self.own) and not self._has_posts_by_id() and (shared := copies.shared_id()):
             self.own, self._made_id = None, shared
         self.rows = groups(thread.texts, time.times)  # by thread
-        self.start = time_columns.thread_time(table, list(self.rows.values()), time)
+        start = time_columns.thread_time(table, list(self.rows.values()), time)
+        self._are_firsts_posts = self._judged_by(start) if start else []
+        self.start = start if self._are_firsts_posts else None
         self.parent = self.own and id_columns.parent_id(table, time, self.own, thread)
 
     def fields(self) -> dict[str, object]:
@@ -67,10 +69,10 @@ class Threaded:
             return [by_first if is_in_step and self._rows_are_called_posts() else by_id]
         comments = Guess(f"Every row is a comment in its {self._unit}, and the posts are elsewhere.", self._apart())
         if self.start:
-            return [by_first if self._begin_with_first_rows(self.start) else comments]
+            return [by_first if is_post else comments for is_post in self._are_firsts_posts]
         if id_columns.are_comments(self.table, self.own):
             return [comments]
-        return [by_first, comments] if self._first_rows_stand_out() or self._is_talk() else [comments, by_first]
+        return [by_first, comments] if self._first_rows_stand_out() or self.is_talk() else [comments, by_first]
 
     def _may_meet_later(self) -> bool:
         """Whether a row other than the first may have its thread's id, as where each thread numbers its rows anew."""
@@ -78,9 +80,11 @@ class Threaded:
         is_anew = len({own for _, own in pairs}) < len(pairs)
         return is_anew or any(thread == own and thread not in self._rooted for thread, own in pairs)
 
-    def _begin_with_first_rows(self, start: Column) -> bool:
-        pairs = ((self.time.times[first], start.times[first]) for first, *_ in self.rows.values())
-        return share(abs(time - begun) <= SAME_MOMENT for time, begun in pairs if time and begun) > 0.5
+    def _judged_by(self, start: Column) -> list[bool]:
+        posted = {self.thread.texts[first]: start.times[first] for first, *_ in self.rows.values()}
+        return Openings(self.table, self.rows, self.time, posted).are_posts(
+            id_columns.are_comments(self.table, self.own)
+        )
 
     def _first_rows_stand_out(self) -> bool:
         """Under an article or a video, the first comment has no parent either, so that is no sign."""
@@ -185,7 +189,7 @@ class Threaded:
     def _differs_within_threads(self, column: Column) -> bool:
         return column is self.own or any(len({column.texts[row] for row in rows}) > 1 for rows in self.rows.values())
 
-    def _is_talk(self) -> bool:
+    def is_talk(self) -> bool:
         """Whether a thread seems to be nothing but its rows. In our own format, a post is marked by its id."""
         if self.thread.path == FILE:
             return True

@@ -37,7 +37,7 @@ def own_time(table: Table) -> Column | None:
     def rank(column: Column) -> tuple[bool, bool, int, float]:
         """Where names do not decide, a row was written before all else that happened to it."""
         is_created = names.mentions(column.path, names.CREATED) or column.path == "ts"
-        return _is_days(column), not is_created, column.path.count("."), median(time or 0 for time in column.times)
+        return is_days(column), not is_created, column.path.count("."), median(time or 0 for time in column.times)
 
     return in_utc(min(finest, key=rank), table)
 
@@ -51,7 +51,7 @@ def in_utc(column: Column, table: Table) -> Column:
 def thread_time(table: Table, threads: Sequence[list[int]], own: Column) -> Column | None:
     """It is the same on all rows of a thread, and not after them."""
     for column in creation_times(table):
-        if column is own or are_twins(column, own) or (_is_days(column) and not _is_days(own)):
+        if column is own or are_twins(column, own) or (is_days(column) and not is_days(own)):
             continue
         is_named = names.mentions(column.path, names.TALK | names.ITEM)
         tells_threads_apart = len(column.distinct) > max(1, len(threads) / 2)
@@ -87,7 +87,7 @@ def _gaps(column: Column, other: Column) -> list[float]:
     return [first - second for first, second in pairs if first is not None and second is not None]
 
 
-def _is_days(column: Column) -> bool:
+def is_days(column: Column) -> bool:
     return all(time % DAY == 0 for time in column.times if time)
 
 
