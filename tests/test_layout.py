@@ -55,5 +55,4 @@ def test_tests_mirror_the_package():
         "apache_kafka",
         "deploy",
         "releases",
-        "web/page",
     }

@@ -104,7 +104,7 @@ def test_backtest_matches_the_command_and_shows_its_verdict(frame, path, tmp_pat
     assert repr(result).startswith("The 95% intervals")
     assert result._repr_html_().startswith('<ul class="verdict"><li>The 95% intervals')
     result.save(tmp_path / "report.html")
-    assert "Precision against recall" in (tmp_path / "report.html").read_text()
+    assert "Precision against the share warned" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -160,6 +160,6 @@ def test_demo_has_a_site_with_titles_and_sections_that_ends_at_the_present():
             assert demo.json("/page/overview")["sections"] == ["Cooking", "Cycling", "Gardening", "Workshop"]
             assert len({row["title"] for row in demo.json("/top?section=Cycling")["threads"]}) == 10
             assert abs(demo.json("/status")["newest_event_ts"] - time.time()) < 3600
-            until(lambda: demo.json("/models")["in_use"]["features"] == ["title", "board"], 300)
+            until(lambda: sorted(demo.json("/models")["in_use"]["features"]) == ["board", "title"], 300)
         finally:
             demo.terminate()  # so that it ends its servers

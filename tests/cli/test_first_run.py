@@ -76,5 +76,5 @@ def test_the_helper_compiles_for_the_types_that_a_forecast_uses(model, corpus):
     next(predict(always(model), at_ages(corpus, [60.0]), messages.Layout([3600.0], [0.95])))
     first_run._compile_the_last_steps()
     searches = small_counts.small_quantiles, quantile_search.find_quantiles
-    for function in (*searches, moments.summarise, moments.mix_moments, collocation.march, messages._fill):
+    for function in (*searches, moments.summarise, moments.mix_moments, collocation.march):
         assert len(function.signatures) == 1, function

@@ -85,6 +85,12 @@ def test_worker_resumes_from_the_stored_state_and_offers_all_that_it_did(release
         assert quiet
         until(lambda: quiet <= {one["thread_id"] for one in deployment.messages("forecasts")})
 
+        # The list of recent alerts is the one key that has been replaced, and its alerts are taken over.
+        lists = [entry["value"] for key, entry in release.redis.items() if key.endswith(":alerts")]
+        stored = {json.loads(alert)["alert_id"] for each in lists for alert in each}
+        assert set() < stored <= {alert["alert_id"] for alert in worker.json("/alerts")["alerts"]}
+        replaced = {"forecaster:{forecaster:0}:alerts list"}
+
         topics = map(deployment.records, ("forecasts", "alerts", "comments-dead-letter"))
         for part, found in surface.running(worker.address, deployment.redis, *topics).items():
-            assert set(release.surface[part]) - set(found) == set()
+            assert set(release.surface[part]) - set(found) - replaced == set()

@@ -61,6 +61,8 @@ def test_each_thread_holds_what_its_events_give(release, threads):
     for [event] in map(decoder.read, release.events["before"]):
         counted.setdefault(event.thread_id, Thread()).add(event)
     assert threads.keys() == counted.keys()
+    for thread in counted.values():  # release 0.3.0 kept the credit, and not yet the latest account's run beside it
+        thread.accounts = thread.accounts and bytes([thread.accounts[0] % 16]) + thread.accounts[1:]
     # Release 0.3.0 kept no hints, and the features have a test of their own.
     for part in {field.name for field in fields(Thread)} - {"hints", "features"}:
         differing = [name for name in threads if getattr(threads[name], part) != getattr(counted[name], part)]

@@ -65,8 +65,8 @@ def _forecast(fields: dict[str, Any]) -> str:
 def _reason(fields: dict[str, Any]) -> str:
     time = f"At {datetime.fromtimestamp(fields['as_of'], UTC):%Y-%m-%d %H:%M} UTC"
     if fields["kind"] == "surge":
-        came = f" with {_count(fields['new'])} new comments" if "new" in fields else ""
-        return f"{time} it had outrun its forecast{came}. That allowed for {_count(fields['bound'])} in all."
+        came = f" The surge brought {_count(fields['new'])} new comments." if "new" in fields else ""
+        return f"{time} it had outrun its forecast, which allowed for {_count(fields['bound'])}.{came}"
     chance = f"{fields['probability']:.0%}"
     return f"{time} its chance of reaching {_count(fields['at_least'])} {_when(fields['within'])} was {chance}."
 

@@ -53,7 +53,7 @@ class SiteWatch:
         if tally := self._metrics.take_tally():
             key = self._store.keys.of("learner", f"coverage:{int(wall // DAY)}")
             commands = [("ZINCRBY", key, count, name) for name, count in tally.items()]
-            self._store.connection.run([*commands, ("EXPIRE", key, int((COVERAGE_DAYS + 1) * DAY))])
+            self._store.connection.run([*commands, ("PEXPIRE", key, int((COVERAGE_DAYS + 1) * DAY * 1000))])
 
     def time_at(self, monotonic: float) -> float:
         """The site's time, by which a late comment is told from one that is merely in a quiet partition."""

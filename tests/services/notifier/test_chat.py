@@ -79,6 +79,8 @@ def test_surges_unbounded_sizes_and_unknown_kinds_are_worded():
         "3 comments so far. Forecast in the end: 9 (95% interval 3 to unbounded).",
         "At 2023-11-14 22:13 UTC it had outrun its forecast, which allowed for 18.",
     ]
+    counted = alert("t1", kind="surge", bound=18, new=25, forecast=final)
+    assert word(read_alert(counted), 1000).body.endswith("allowed for 18. The surge brought 25 new comments.")
     other = alert("t1", kind="other", probability=None, forecast={"observed": 3})
     assert word(read_alert(other), 1000).body == "Thread “t1”\n3 comments so far."
 
