@@ -1,8 +1,7 @@
 """How the day after an incident is forecast: python -m benchmarks.incidents [--events FILE] [--count 100] [--seed 0]
 
 The learner runs through a simulated site, or through the threads of a file, with one incident drawn at random. Each
-post of the next day is forecast for six hours, and the forecasts' sum is divided by what came. To try a release, put a
-folder that holds its package first on PYTHONPATH and add `-P`, with this checkout after it.
+post of the next day is forecast for six hours, and the forecasts' sum is divided by what came.
 """
 
 import argparse
@@ -14,7 +13,7 @@ import numpy as np
 
 from forecaster.events import Decoder
 from forecaster.files.formats.files import read_events
-from forecaster.learning.online import learner
+from forecaster.learning.online import contest
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.forecast import forecast
 from forecaster.model.modelfile import load_model
@@ -31,7 +30,7 @@ LOW, HIGH = 0.6, 1.6
 
 def remember_fits():
     """A site's incidents share the days before them, and the same threads give the same model."""
-    fit, models = learner.fit_threads, {}
+    fit, models = contest.fit_threads, {}
 
     def remembered(corpus, chosen, *rest):
         parts = corpus.start, corpus.watched, corpus.features, corpus.comments, chosen
@@ -40,7 +39,7 @@ def remember_fits():
             models[key] = fit(corpus, chosen, *rest)
         return models[key]
 
-    learner.fit_threads = remembered
+    contest.fit_threads = remembered
     return models
 
 

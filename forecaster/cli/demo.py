@@ -205,7 +205,7 @@ def _show(args: Namespace) -> None:
     from forecaster.kafka.broker import Broker
     from forecaster.kafka.consumer import Source
     from forecaster.kafka.producer import Sink
-    from forecaster.learning.online.learner import FEWEST_THREADS
+    from forecaster.learning.online.contest import FEWEST_THREADS
     from forecaster.services.embedded import HOST, Server, free_port, kafka_server, redis_server
     from forecaster.services.ingest.replay import replay
     from forecaster.services.worker.warmup import warm_up_learner

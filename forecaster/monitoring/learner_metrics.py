@@ -8,7 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from forecaster.learning.incidents.incident import CAUSES
-from forecaster.learning.online.learner import ADOPTED, REFUSED, Progress, Verdict
+from forecaster.learning.online.contest import ADOPTED, REFUSED, Verdict
+from forecaster.learning.online.learner import Progress
 from forecaster.model.base import Model
 
 

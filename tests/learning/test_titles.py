@@ -16,7 +16,8 @@ from forecaster.learning.description import leaks
 from forecaster.learning.fit import fit, usable
 from forecaster.learning.incidents.detection import screen
 from forecaster.learning.incidents.findings import Findings
-from forecaster.learning.online.learner import ADOPTED, Learner
+from forecaster.learning.online.contest import ADOPTED
+from forecaster.learning.online.learner import Learner
 from forecaster.learning.regression import History, learn_effects
 from forecaster.model.modelfile import load_model, model_text, parse_model
 from forecaster.threads.gather import gather

@@ -11,18 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from forecaster.common.compiled import Ints
-from forecaster.common.errors import InputError
-from forecaster.learning.description import describe_sample, leaks, rounds
-from forecaster.learning.fit import fit_threads, shortfall, usable
+from forecaster.learning.description import leaks, rounds
+from forecaster.learning.fit import usable
 from forecaster.learning.incidents.findings import Findings
 from forecaster.learning.incidents.incident import CAUSES, OF_COMMENTS, ROSE, Incident
 from forecaster.learning.incidents.scan import DAY, LASTS, LONGEST_INCIDENT
-from forecaster.learning.online import trial
+from forecaster.learning.online.contest import TOO_YOUNG, WAITING, Contest, Verdict, contest, reach_of
 from forecaster.learning.online.hedge import hedged
 from forecaster.learning.online.lookout import Lookout
-from forecaster.learning.online.sample import held_out
-from forecaster.learning.quiet_site import scaled_down
 from forecaster.learning.regression import History
 from forecaster.model.base import Model
 from forecaster.model.fitted.site import SiteModel
@@ -30,19 +26,14 @@ from forecaster.threads.corpus import Corpus
 
 log = logging.getLogger(__name__)
 
-FEWEST_THREADS, FEWEST_COMMENTS = 25, 25  # to train on
 NEW_THREADS = 10  # between two looks at the sample
 GROWTH, MOST_BETWEEN_FITS = 0.4, 2500  # new threads that call for a fit: a share of those known, or this many
 LONGEST_BETWEEN_FITS = 90 * 86400.0
-HALF_LIFE = 8000  # threads; older ones are trained on less often
-BEFORE_A_CHANGE = 0.25  # threads from before a change that are trained on, for each one since
 # The budget: there are so many fits in hand, and they come back at this rate in event time. Those that are due because
 # the oldest threads have doubled their age are free, as they end at --max-age.
 MOST_IN_HAND, FITS_A_DAY = 16.0, 4.0
 WHILE_IN_DOUBT = 3600.0  # between two looks, during an incident or a change that may yet turn out to be one
 DURING_A_RISE = 900.0  # likewise if the change is a rise in comments, whose end leaves forecasts several times too high
-UNUSABLE = 100.0  # a loss that no model which can forecast at all comes near
-ADOPTED, REFUSED, WAITING = "adopted", "refused", "waiting"
 
 
 @dataclass
@@ -74,33 +65,17 @@ def progress_from(content: dict[str, Any]) -> Progress:
     return Progress(**content, lookout=Lookout(findings, lookout["screened_until"], told))
 
 
-@dataclass(frozen=True)
-class Verdict:
-    outcome: str
-    reason: str
-    candidate_score: float | None = None
-    current_score: float | None = None
-
-    @property
-    def cause(self) -> str:
-        """One of a few words, for a metric's label."""
-        refused = "failed" if self.candidate_score is None else "worse"
-        return {ADOPTED: "better", REFUSED: refused, WAITING: "too_little_data"}[self.outcome]
-
-    def __str__(self) -> str:
-        opening = {ADOPTED: "adopted a new model", REFUSED: "refused a candidate", WAITING: "no candidate yet"}
-        return f"{opening[self.outcome]}: {self.reason}"
-
-
-TOO_YOUNG = Verdict(WAITING, "the threads that are held out are too young to score a candidate on")
-
-
 class Learner:
     def __init__(
-        self, model: Model, max_age: float, progress: Progress | None = None, keep_incidents: bool = False
+        self,
+        model: Model,
+        max_age: float,
+        progress: Progress | None = None,
+        keep_incidents: bool = False,
+        contest: Contest = contest,
     ) -> None:
         self.model, self.progress, self._max_age = model, progress or Progress(), max_age
-        self._keep_incidents = keep_incidents
+        self._keep_incidents, self._contest = keep_incidents, contest
 
     def wants_to_look(self, new_threads: int, now: float, oldest: float) -> bool:
         """Reading the sample has a cost, so ask first. `oldest` is when its first thread appeared."""
@@ -141,11 +116,13 @@ class Learner:
         return verdict
 
     def _fit_if_due(self, corpus: Corpus, history: History | None) -> Verdict | None:
-        progress, reach = self.progress, _reach(corpus)
+        progress, reach = self.progress, reach_of(corpus)
         is_free = self._has_doubled(progress.longest_reach, reach)
         if not is_free and not (self._fit_is_due(corpus) and progress.fits_in_hand >= 1):
             return None
-        verdict = self._fit(corpus, history)
+        verdict, winner = self._contest(self.model, history, corpus, progress.changed_at)
+        if winner:
+            self._adopt(winner)
         if verdict.outcome != WAITING or verdict == TOO_YOUNG:  # which shows only after the work of a fit
             progress.fits_in_hand -= 0 if is_free else 1
             progress.longest_reach = max(progress.longest_reach, reach)
@@ -184,48 +161,13 @@ class Learner:
         return bool(
             new >= min(GROWTH * known, MOST_BETWEEN_FITS)
             or (new >= GROWTH * known / 4 and is_long_ago)
-            or self._has_doubled(progress.fitted_reach, _reach(corpus))
+            or self._has_doubled(progress.fitted_reach, reach_of(corpus))
             or _inputs_of(corpus) != progress.fitted_features
         )
 
     def _has_doubled(self, age_before: float, age: float) -> bool:
         """Whether the oldest threads have doubled their age, or have come to the age at which they are left."""
         return age >= min(2 * age_before, self._max_age) > age_before
-
-    def _fit(self, corpus: Corpus, history: History | None) -> Verdict:
-        """Fit one candidate, or two after a change, and adopt the best unless the model in use does better."""
-        held = np.array(list(map(held_out, corpus.ids)))
-        changed = corpus.start >= self.progress.changed_at
-        choices = [one for one in _training_sets(~held, changed) if not _lack(corpus, one)]
-        quiet = None if choices else scaled_down(corpus.select(~held))
-        if not choices and not quiet:
-            return Verdict(WAITING, f"there are {_lack(corpus, np.flatnonzero(~held))} to train on")
-        tested = held & changed if (held & changed).sum() >= trial.FEWEST_THREADS else held
-        if tested.sum() < trial.FEWEST_THREADS:
-            return Verdict(WAITING, f"{tested.sum()} threads are held out, where {trial.FEWEST_THREADS} are needed")
-        log.info("fitting a candidate on %d threads", len(choices[0]) if choices else (~held).sum())
-        try:
-            fits: list[tuple[SiteModel, History | None]] = [(quiet, None)] if quiet else []
-            fits += [fit_threads(corpus, one, True, describe_sample(corpus.select(one))) for one in choices]
-            oldest = _reach(corpus) if quiet else float(fits[0][0].classes.edges[-1])
-            test = trial.Trial(corpus, np.flatnonzero(tested), oldest)
-            if test.threads < trial.FEWEST_THREADS:
-                return TOO_YOUNG
-            scores = [test.score(*one) for one in fits]
-        except (ValueError, ArithmeticError) as error:  # data so odd that the numerics give up
-            return Verdict(REFUSED, str(error))
-        try:
-            current = test.score(self.model, history)
-        except InputError:  # fixed parameters that explode within the trial's horizons
-            current = UNUSABLE
-        best = int(np.argmin(scores))
-        comparison = (
-            f"it scored {scores[best]:.4f} and the model in use {current:.4f} on {test.threads} held-out threads"
-        )
-        if not scores[best] <= current:
-            return Verdict(REFUSED, f"{comparison}, and lower is better", scores[best], current)
-        self._adopt(fits[best][0])
-        return Verdict(ADOPTED, comparison, scores[best], current)
 
     def _adopt(self, model: SiteModel) -> None:
         """Give the warnings about it that were not given about the model before."""
@@ -238,30 +180,9 @@ class Learner:
         self.model, self.progress.own = model, True
 
 
-def _training_sets(allowed: np.ndarray, changed: np.ndarray) -> list[Ints]:
-    """The threads to train each candidate on: the recent ones, and mostly those since a change."""
-    draws = np.random.default_rng(0).random(len(allowed))
-    newer_threads = np.arange(len(allowed))[::-1]
-    recent = allowed & (draws < 2 * 0.5 ** (newer_threads / HALF_LIFE))
-    since, before = (recent & changed).sum(), (recent & ~changed).sum()
-    if before <= BEFORE_A_CHANGE * since:
-        return [np.flatnonzero(recent)]
-    mostly_since = recent & (changed | (draws < BEFORE_A_CHANGE * since / before))
-    return [np.flatnonzero(recent), np.flatnonzero(mostly_since)]
-
-
 def _inputs_of(corpus: Corpus) -> str:
     return ",".join([*corpus.names, *corpus.signals])
 
 
-def _reach(corpus: Corpus) -> float:
-    """How long the oldest threads have been watched, passing over two that may be misdated."""
-    return float(np.sort(corpus.watched)[-3:][0])
-
-
 def _without_figures(warning: str) -> str:
     return re.sub(r"\d+%", "", warning)
-
-
-def _lack(corpus: Corpus, chosen: Ints) -> str | None:
-    return shortfall(corpus.select(chosen), FEWEST_THREADS, FEWEST_COMMENTS)

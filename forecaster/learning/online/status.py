@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from forecaster.learning.online.learner import WAITING, Progress, Verdict, progress_from
+from forecaster.learning.online.contest import WAITING, Verdict
+from forecaster.learning.online.learner import Progress, progress_from
 from forecaster.model.base import Model
 
 KEPT_MODELS = 5

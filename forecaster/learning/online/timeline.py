@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from forecaster.learning.online.learner import WAITING, Learner
+from forecaster.learning.online.contest import WAITING
+from forecaster.learning.online.learner import Learner
 from forecaster.learning.online.sample import MAX_AGE, Sample
 from forecaster.model.base import Model
 from forecaster.model.predict import Timeline

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from forecaster.common.errors import Unavailable
 from forecaster.common.faults import Fenced
-from forecaster.learning.online.learner import Learner, Progress, Verdict
+from forecaster.learning.online.contest import Verdict
+from forecaster.learning.online.learner import Learner, Progress
 from forecaster.learning.online.status import Status
 from forecaster.model.base import Model
 from forecaster.model.modelfile import load_model, model_text, parse_model

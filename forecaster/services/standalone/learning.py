@@ -15,7 +15,8 @@ from typing import Any
 
 from forecaster.folder.contents import Models
 from forecaster.folder.folder import DATABASE, Folder
-from forecaster.learning.online.learner import Learner, Progress, Verdict, progress_from
+from forecaster.learning.online.contest import Verdict
+from forecaster.learning.online.learner import Learner, Progress, progress_from
 from forecaster.learning.online.sample import longest_whole_age
 from forecaster.model.base import Model
 from forecaster.model.fitted.site import successor

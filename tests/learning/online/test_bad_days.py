@@ -10,16 +10,8 @@ import pytest
 from forecaster.events import Event
 from forecaster.learning.fit import fit
 from forecaster.learning.online import learner as module
-from forecaster.learning.online.learner import (
-    ADOPTED,
-    FITS_A_DAY,
-    MOST_IN_HAND,
-    REFUSED,
-    TOO_YOUNG,
-    Learner,
-    Progress,
-    Verdict,
-)
+from forecaster.learning.online.contest import ADOPTED, REFUSED, TOO_YOUNG, Verdict
+from forecaster.learning.online.learner import FITS_A_DAY, MOST_IN_HAND, Learner, Progress
 from forecaster.learning.online.lookout import Lookout
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.modelfile import load_model
@@ -60,6 +52,23 @@ def carried_on(learner, events, since, until):
     return learner
 
 
+def looked_through(corpus, model, verdict):
+    """The threads of each fit, by a learner that looks whenever it wants to and whose every fit has this verdict."""
+    fits = []
+
+    def contest(_model, _history, threads, _changed_at):
+        fits.append(threads)
+        return verdict, None
+
+    learner, new = Learner(model, DAY, contest=contest), 0
+    for now in corpus.start.tolist():
+        new += 1
+        if learner.wants_to_look(new, now, corpus.start[0]):
+            learner.look(corpus.until(now))
+            new = 0
+    return fits
+
+
 def bias(model, events=None):
     mean, _, new = forecasts(model, gather(events or site(1000, 9, 40, xi=0.3, post=post), [FEATURE]), 0, 6 * HOUR)
     return mean[~np.isnan(new)].sum() / np.nansum(new)
@@ -97,11 +106,15 @@ def test_each_of_two_incidents_in_a_row_is_told_once(first, caplog):
     assert sum(one.startswith("the incident is over") for one in caplog.messages) == 2
 
 
-def test_learner_that_keeps_incidents_does_not_say_that_it_leaves_them_out(model, monkeypatch, caplog):
+def test_learner_that_keeps_incidents_does_not_say_that_it_leaves_them_out(model, caplog):
     trained_on = []
-    monkeypatch.setattr(Learner, "_fit", lambda _, corpus, history: trained_on.append(len(corpus)) or TOO_YOUNG)
+
+    def contest(_model, _history, threads, _changed_at):
+        trained_on.append(len(threads))
+        return TOO_YOUNG, None
+
     corpus = gather(spliced(plain(), Incident("comments_lost", TROUBLE, DAY, 1))).until(TROUBLE + DAY)
-    Learner(model, DAY, keep_incidents=True).look(corpus)
+    Learner(model, DAY, keep_incidents=True, contest=contest).look(corpus)
     assert (trained_on, caplog.messages) == ([len(corpus)], [])
 
 
@@ -118,10 +131,10 @@ def test_learner_looks_hourly_while_a_stretch_is_in_doubt(model, days, on_many_t
 
 
 def test_warning_is_not_repeated_for_a_new_figure(model, monkeypatch, caplog):
-    shares, learner = iter([56, 46]), Learner(model, DAY)
+    shares, winner = iter([56, 46]), _before_the_trouble().model
+    learner = Learner(model, DAY, contest=lambda *_: (Verdict(ADOPTED, ""), winner))
     monkeypatch.setattr(module, "leaks", lambda _: [f"it explains {next(shares)}%"])
-    monkeypatch.setattr(module.trial.Trial, "score", lambda *_: 1.0)
-    corpus = gather(site(300, 2, days=6, mass=0))
+    corpus = gather(plain(), [FEATURE])
     assert [learner.look(corpus.until(day * DAY)).outcome for day in (3, 6)] == [ADOPTED, ADOPTED]
     assert caplog.messages == ["warning: it explains 56%"]
 
@@ -165,10 +178,8 @@ def test_site_with_hardly_any_comments_gets_a_model_that_expects_as_few(model, m
 
 @pytest.mark.parametrize("verdict", [Verdict(REFUSED, ""), TOO_YOUNG])
 def test_fits_keep_to_the_budget_whatever_the_input(model, monkeypatch, verdict):
-    fits = []
-    monkeypatch.setattr(Learner, "_fit", lambda _, corpus, history: fits.append(corpus.end) or verdict)
     monkeypatch.setattr(module, "GROWTH", 0)  # so a fit is always due
-    list(learn_along(gather(site(1500, 3, days=5, xi=0, mass=1)), model, DAY))
+    fits = [threads.end for threads in looked_through(gather(site(1500, 3, days=5, xi=0, mass=1)), model, verdict)]
     later = np.count_nonzero(np.array(fits) > 2 * DAY)  # than the last fit that is free, since threads have aged
     assert later == pytest.approx(3 * FITS_A_DAY, abs=1)
     assert len(fits) <= MOST_IN_HAND + 5 * FITS_A_DAY + np.log2(DAY)
@@ -203,14 +214,11 @@ def test_round_of_approvals_is_not_taken_for_threads_taking_off(rng, caplog):
     assert 0.6 < expected / actual < 2
 
 
-def test_number_that_creeps_upward_does_not_call_for_fit_after_fit(model, monkeypatch, rng):
+def test_number_that_creeps_upward_does_not_call_for_fit_after_fit(model, rng):
     def with_account_age(event):
         """On a new site, many accounts are as old as the site."""
         share = rng.choice([0, rng.random(), 1], p=[0.3, 0.3, 0.4])
         return event._replace(other={"days": int(share * event.ts / DAY)}) if is_post(event) else event
 
-    fits = []
-    monkeypatch.setattr(Learner, "_fit", lambda _, corpus, history: fits.append(len(corpus)) or Verdict(REFUSED, ""))
     corpus = gather(map(with_account_age, site(1500, 3, days=250, xi=0, mass=2)), ["days"])
-    list(learn_along(corpus, model, DAY, ["days"]))
-    assert 0 < np.count_nonzero(np.array(fits) > 500) < 15
+    assert 0 < sum(len(threads) > 500 for threads in looked_through(corpus, model, Verdict(REFUSED, ""))) < 15

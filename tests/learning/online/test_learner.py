@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from forecaster.learning.online import learner as module
-from forecaster.learning.online.learner import ADOPTED, REFUSED, WAITING, Learner
+from forecaster.learning.online import contest
+from forecaster.learning.online.contest import ADOPTED, REFUSED, WAITING
+from forecaster.learning.online.learner import Learner
 from forecaster.learning.online.sample import Sample, held_out
 from forecaster.learning.online.timeline import learn_along
 from forecaster.model.asked import at_ages
@@ -69,11 +70,11 @@ def test_candidate_is_refused_where_the_model_in_use_is_the_truth_and_is_trained
     truth = FixedModel({"background": background, "kernel": {"family": "exponential", "rate": 1}, "xi": 0})
     corpus, learner, trained = gather(site(150, 6, mass=30, shape=1e9, xi=0)), Learner(truth, DAY), []
 
-    def spy(corpus, chosen, *rest, fit=module.fit_threads):
+    def spy(corpus, chosen, *rest, fit=contest.fit_threads):
         trained.extend(corpus.ids[chosen])
         return fit(corpus, chosen, *rest)
 
-    monkeypatch.setattr(module, "fit_threads", spy)
+    monkeypatch.setattr(contest, "fit_threads", spy)
     assert learner.look(corpus.until(corpus.start[20])).outcome == WAITING
     verdict = learner.look(corpus)
     assert (verdict.outcome, verdict.cause, learner.model) == (REFUSED, "worse", truth)
