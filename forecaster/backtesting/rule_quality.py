@@ -51,6 +51,7 @@ def curve(rule: Threshold, number: int, train: Corpus, test: Corpus, past: Repla
     return {
         "rule": rule.name,
         "at_least": target,
+        "per_section": rule.per_section,
         "within": window if window < math.inf else None,
         "points": points,
         "average_precision": None
@@ -63,8 +64,11 @@ def _quality(rule: Rule, test: Corpus, fired: Sequence[Fired], last: Model) -> t
     """Also gives the share of the large threads that had an early alert, even one that came too soon to be right.
 
     An alert is *late* if its thread had reached the goal already. *Precision* is the share of the others that came
-    true, among those whose outcome is known. *Recall* is the share of the large threads that had such an alert. The
-    *lead* runs from such an alert to its goal.
+    true. *Recall* is the share of the large threads that had such an alert. The *lead* runs from such an alert to its
+    goal.
+
+    An alert that is still open where the data end counts against the precision. A hit is known at once and a miss only
+    at the deadline, so leaving those out would make any rule perfect whose window outlasts the data.
     """
     threads, ages = np.array([one.thread for one in fired], int), np.array([one.age for one in fired])
     goals, deadlines = (
@@ -77,7 +81,7 @@ def _quality(rule: Rule, test: Corpus, fired: Sequence[Fired], last: Model) -> t
     counts = test.observed(threads, np.minimum(deadlines, test.watched[threads])).tolist()
     outcomes = np.array([one.goal.outcome(*known) for one, *known in zip(fired, counts, watched, strict=True)], object)
     is_early = test.observed(threads, ages) < goals
-    is_right, is_judged = is_early & (outcomes == CAME_TRUE), is_early & (outcomes != OPEN)
+    is_right = is_early & (outcomes == CAME_TRUE)
 
     target, is_large = _large_threads(rule, test, last)
     reaches = test.sizes[threads] >= goals
@@ -96,7 +100,7 @@ def _quality(rule: Rule, test: Corpus, fired: Sequence[Fired], last: Model) -> t
         "fired": len(fired),
         "outcomes": {name: int((outcomes == name).sum()) for name in (CAME_TRUE, MISSED, OPEN)},
         "late": int((~is_early).sum()),
-        "precision": float(is_right.sum() / is_judged.sum()) if is_judged.any() else None,
+        "precision": float(is_right.sum() / is_early.sum()) if is_early.any() else None,
         "recall": share_with(is_right),
         "median_lead": float(np.median(leads)) if len(leads) else None,
     }, share_with(is_early)

@@ -4,7 +4,7 @@ import pytest
 from forecaster.alerts.threshold import Threshold
 from forecaster.backtesting.decayed_count import DecayedCount, DecayedCounts
 from forecaster.backtesting.evaluation import evaluate, split
-from forecaster.backtesting.report import as_html, as_text
+from forecaster.backtesting.report import as_html, as_text, sections
 from forecaster.backtesting.run import run_backtest
 from forecaster.events import Event
 from forecaster.model.base import Provenance
@@ -67,11 +67,27 @@ def test_rule_precision_recall_and_lead_match_a_hand_count():
     assert [one["recall"] for one in results["curves"][0]["points"] if one["probability"] == 0.6] == [1 / 3]
     # At the post the chance is 0.08, after one comment 0.26, and at the target 1. "Too slow" was warned of too.
     assert [points[level] for level in (0.05, 0.2, 0.6, 0.7)] == [
-        (6, 2 / 5, 1),
+        (6, 2 / 6, 1),  # the last post's alert is still open
         (5, 1 / 4, 2 / 3),
         (4, 1 / 3, 2 / 3),
         (3, None, 0),
     ]
+
+
+def test_alerts_that_outlast_the_data_do_not_make_a_rule_look_perfect():
+    threads = {"right": [10, 20, 620], **{f"wrong{number}": [10, 20] for number in range(3)}}
+    corpus = gather([event for name, ages in threads.items() for event in thread(name, ages)] + [END]).cut(3600)
+    rule = Threshold(name="three", within=3600, at_least=3, probability=0.6)
+    results, _ = evaluate(always(POISSON), corpus, corpus, [0.0], [60.0], [0.5], [rule])
+    head, row = sections.alerts(results).rows
+    assert [row[head.index(name)] for name in ("fired", "open", "precision")] == ["4", "3", "25%"]
+
+
+def test_report_does_not_give_a_rule_by_section_one_size_for_all():
+    corpus = gather([*thread("a", [10, 20]), *thread("b", [10]), END])
+    rule = Threshold(name="own", within=3600, top=0.1, probability=0.6, per_section=True, field="board")
+    [curve] = evaluate(always(POISSON), corpus, corpus, [0.0], [60.0], [0.5], [rule])[0]["curves"]
+    assert "comments in a typical section within 1h" in sections.choice_of_probability(curve).text
 
 
 def backtest_of(corpus, model, horizons):

@@ -8,7 +8,7 @@ import numpy as np
 from forecaster.backtesting.run import Results
 from forecaster.common.durations import approximately, format_duration
 
-_QUALITY = "fired", "late", "precision", "recall", "median lead"  # the heads of what `_quality` gives
+_QUALITY = "fired", "late", "open", "precision", "recall", "median lead"  # the heads of what `_quality` gives
 
 
 class Section(NamedTuple):
@@ -79,7 +79,8 @@ def alerts(results: Results) -> Section:
     text = " ".join(f"The rule {rule['rule']} fires when {rule['about']}." for rule in results["alerts"]) + (
         " A threshold's alert comes true if the thread reaches that size in that time. A surge's does if, in its time, "
         "half as many comments come again. An alert is late if the size was reached already. Precision is the share "
-        "of the other alerts that came true, and recall the share of the large threads that had such an alert."
+        "of the other alerts that came true, and recall the share of the large threads that had such an alert. An "
+        "open alert had not come true where the data end, and counts against the precision, though it had time left."
     )
     return Section("Alert rules", text, rows)
 
@@ -87,8 +88,9 @@ def alerts(results: Results) -> Section:
 def choice_of_probability(curve: dict[str, Any]) -> Section:
     rows = [[f"{one['probability']:g}", *_quality(one), _shown(one["warned"], ".0%")] for one in curve["points"]]
     within = "in the end" if curve["within"] is None else f"within {format_duration(curve['within'])}"
+    size = f"{curve['at_least']} comments{' in a typical section' if curve['per_section'] else ''}"
     text = (
-        f"For the rule {curve['rule']}: at least {curve['at_least']} comments {within}. Precision is the share of "
+        f"For the rule {curve['rule']}: at least {size} {within}. Precision is the share of "
         "early alerts that came true in that time, and recall the share of the threads reaching that size which had "
         "such an alert. The warned also count those whose alert came too soon for that. A lower probability warns of "
         "more threads and sooner, and is wrong more often."
@@ -101,6 +103,7 @@ def _quality(rule: dict[str, Any]) -> list[str]:
     return [
         str(rule["fired"]),
         str(rule["late"]),
+        str(rule["outcomes"]["open"]),
         _shown(rule["precision"], ".0%"),
         _shown(rule["recall"], ".0%"),
         lead,
