@@ -37,6 +37,14 @@ def time(query: Query, name: str) -> float:
     raise InputError(f"{name} must be a time in Unix seconds")
 
 
+def ranking_quantile(by: str) -> float | None:
+    """None for the rankings that go by the mean."""
+    try:
+        return None if by in ("mean", "relative") else parse_level(by)
+    except InputError as error:
+        raise InputError(f"by must be mean, relative or a quantile: {error}") from None
+
+
 def wanted(query: Query, usual: Layout) -> Wanted:
     allow(query, "horizons", "intervals", "at_least", "explain")
     horizons, intervals = usual.horizons, usual.levels

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import orjson
 
-from forecaster.common.durations import parse_horizon, parse_level
+from forecaster.common.durations import parse_horizon
 from forecaster.common.errors import InputError, Unavailable
 from forecaster.engine.asking.answers import Wanted
 from forecaster.engine.asking.fresh import Stored
@@ -77,7 +77,7 @@ class Views:
         settings, model = self.settings, self._host.model
         horizon = parse_horizon(query["horizon"]) if "horizon" in query else settings.layout.horizons[0]
         by = query.get("by", "mean")
-        quantile = None if by in ("mean", "relative") else parse_level(by)
+        quantile = queries.ranking_quantile(by)
         if (name := ranking(horizon, quantile)) not in settings.rankings:
             raise InputError(f"no ranking {name} is kept, only {', '.join(settings.rankings)}")
         question = Question(horizon, quantile, self._section(query), queries.count(query), by == "relative")

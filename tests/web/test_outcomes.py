@@ -86,5 +86,6 @@ def test_routes_give_chances_explanations_and_the_relative_ranking(either):
     assert (0 < chances[0] < chances[1] < chances[2] < 1, answer["explanation"]["percentile"] > 0.99) == (True, True)
     assert worker.json("/threads/b?at_least=10000000")["horizons"][0]["p_at_least"] < 1e-6
     assert [row.get("section") for row in worker.json("/top?by=relative")["threads"]] == ["x", None]
+    assert "by must be mean, relative or a quantile" in worker.get("/top?by=section")[1]
     for query in ("at_least=0", "at_least=1.5", "explain=why"):
         assert worker.get(f"/threads/a?{query}")[0] == 400

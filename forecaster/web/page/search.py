@@ -20,6 +20,7 @@ MOST_FOUND = 12
 MOST_SEARCHED, AT_ONCE = 20_000, 1000  # of the latest threads; an id finds any
 LONGEST_TEXT, MOST_IDS = 2000, 20
 _LINK = re.compile(r"(?:https?://|(?=[\w-]+(?:\.[\w-]+)+/))(?:www\.)?(?P<host>[^/?#\s]+)(?P<rest>\S*)", re.IGNORECASE)
+_STRAIGHT_QUOTES = str.maketrans("‘’“”„", "''" + '"""')
 Found = dict[str, Tracked]
 
 
@@ -29,10 +30,9 @@ def search(views: Views, query: Query) -> dict[str, Any]:
     typed = query.get("text", "")[:LONGEST_TEXT]
     text = typed.strip()
     by_id = _with_ids(views, [typed, text]) if text else {}
-    if link := _LINK.fullmatch(text):
-        by_label = _with_link(views, text) or _with_ids(views, _ids_in(link["rest"]))
-    else:
-        by_label = _with_words(views, text.casefold().split())
+    link = _LINK.fullmatch(text)
+    by_link = link and (_with_link(views, text) or _with_ids(views, _ids_in(link["rest"])))
+    by_label = by_link or _with_words(views, _plain(text).split())  # a word such as Node.js/npm looks like a link
     found = list((by_id | by_label).items())
     return {
         "threads": [facts.about(name, thread, views.settings) for name, thread in found[:MOST_FOUND]],
@@ -74,12 +74,18 @@ def _bare(link: str) -> str:
     return re.sub(r"^(https?://)?(www\.)?", "", link.casefold()).rstrip("/")
 
 
+def _plain(text: str) -> str:
+    """A phone types curly quotes where a keyboard types straight ones."""
+    return text.casefold().translate(_STRAIGHT_QUOTES)
+
+
 def _with_words(views: Views, words: list[str]) -> Found:
     def matches(labels: dict[str, str]) -> bool:
-        title = labels.get(TITLE, "").casefold()
+        title = _plain(labels.get(TITLE, ""))
         return all(word in title for word in words)
 
-    return dict(islice(_among_latest(views, words, matches), MOST_FOUND + 1)) if words else {}
+    between_quotes = re.findall(r"""[^'" ]+""", " ".join(words))
+    return dict(islice(_among_latest(views, between_quotes, matches), MOST_FOUND + 1)) if words else {}
 
 
 def _among_latest(

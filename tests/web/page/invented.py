@@ -55,7 +55,7 @@ def a_week(now):
         ),
         *posted("arabic", range(150, 900, 150), now - 900, title=ARABIC, board="food"),
         *posted(LONG_ID, [200, 500, 800], now - 900, link="javascript:alert(1)"),
-        *posted("one", [60], now - 120, title="A single reply", board="quiet"),
+        *posted("one", [60], now - 120, title="A single reply to Node.js/npm’s “news”", board="quiet"),
         Event("one", now - 30, role=VOTE, totals={"votes": 1}),
         Event("4711", now - 30, role=VOTE, totals={"votes": 48}),
     ]

@@ -69,7 +69,9 @@ def test_thread_is_found_by_its_id_its_link_or_words_of_its_title(site, page):
         ("http://www.site.example/t/x9/3?from=mail", "4711"),
         ("الطماطم", "arabic"),
         ("https://site.example/topic/a-slug/4711", "4711"),
-        ('ONERROR "É"', MARKUP),
+        ('npm\'s "news"', "one"),
+        ("ONERROR “É”", MARKUP),
+        ("node.js/npm", "one"),
     ):
         page.type("#wanted", typed + Keys.ENTER)
         until(lambda: page.texts("#thread-id") == [thread_id] == [page.choices().get("thread")])  # noqa: B023
@@ -150,6 +152,15 @@ def test_summary_chart_and_list_follow_the_horizon_and_the_chart_can_be_read(sit
     ActionChains(page.browser).move_to_element_with_offset(plot, plot.size["width"] // 2 - 5, 0).perform()
     page.wait_for("#readout", "^In 24 hours")
 
+    page.rewrite(
+        "page/chart",
+        """(answer) => {
+          Object.assign(answer.forecast.horizons.at(-1), { mean: 30, median: 40 });
+          return [200, answer];
+        }""",
+    )
+    page.wait_for("#average", r"That is 32 more, while the list says \+22\. .*stop short pull it down")
+
 
 def test_thread_says_how_it_compares_its_chance_of_a_size_and_why(site, page):
     page.open(site.worker, thread="4711")
@@ -160,11 +171,34 @@ def test_thread_says_how_it_compares_its_chance_of_a_size_and_why(site, page):
         page.type("#size", size + Keys.ENTER)
         page.wait_for("#chance", chance)
     assert page.choices()["size"] == "100000"
+    page.browser.back()
+    page.wait_for("#chance", r"^\d+%$")
+    assert page.measure("[document.activeElement.id, one('#size').value]") == ["size", "30"]
 
     page.click("#threads a", "A single reply")
     page.wait_for("#summary", "^1 comment so far")
     assert page.text("#signals") == "1 vote"
     assert not re.search(r"(?<![\d.,])1 (comments|votes|hours|minutes|seconds)|null|undefined|NaN", page.text("main"))
+
+
+def test_old_threads_reasons_are_short_enough_for_a_phone(site, page):
+    def all_effects_fit():
+        return page.measure("all('.effect').every(effect => effect.scrollWidth <= effect.clientWidth)")
+
+    page.use_phone()
+    page.open(site.worker, thread="old0")
+    page.wait_for("#factors")
+    assert all_effects_fit()
+    page.rewrite(
+        "page/chart",
+        """(answer) => {
+          const factors = [{ kind: "comments", factor: 2e6 }, { kind: "silence", factor: 3e-5 }];
+          Object.assign(answer.explanation, { usual_new: 4e-11, factors, expected_new: 2.4e-9 });
+          return [200, answer];
+        }""",
+    )
+    until(lambda: page.texts(".effect") == ["under 0.01", "× over 1,000", "× almost 0", "under 0.01"])
+    assert all_effects_fit()
 
 
 def test_phone_has_whole_titles_in_their_direction_large_controls_and_a_readout_by_touch(site, page):

@@ -9,13 +9,15 @@ import {
 } from "./words.js";
 
 const SLIGHT = 0.01; // a factor that is closer to 1 than this is not worth a line
+const LEAST_AMOUNT = 0.01; // of comments; an old thread's can have a dozen zeros
+const LARGEST_FACTOR = 1000; // that is written out, and likewise its inverse
 const LARGEST_LEVER = Math.log(20); // the factor that fills its half of the bar
 
 /** `shownThread` gives the id on show, which the address lacks while the page follows the list's leader. */
 export function listenToThread(shownThread) {
   const chooseSize = (event) => {
     event.preventDefault();
-    if (byId("size").reportValidity()) choose({ thread: shownThread(), size: byId("size").value });
+    if (byId("size").reportValidity()) choose({ thread: shownThread(), size: byId("size").valueAsNumber });
   };
   byId("odds").addEventListener("submit", chooseSize);
   byId("size").addEventListener("change", chooseSize);
@@ -87,7 +89,9 @@ function averageAgainstBestGuess(observed, { mean, median }) {
   if (mean === null || median === null) return "";
   const [average, guess] = [number(mean - observed), number(median - observed)];
   if (average === guess) return "";
-  const reason = mean > median ? "the few threads that take off pull it up" : "it need not be a whole number";
+  let reason = "it need not be a whole number";
+  if (mean > median) reason = "the few threads that take off pull it up";
+  if (mean <= median - 1) reason = "the threads that stop short pull it down";
   return (
     `That is ${guess} more, while the list says +${average}. A best guess is the middle outcome. ` +
     `The list has the average, and ${reason}.`
@@ -103,7 +107,10 @@ function showStanding({ forecast: { observed }, explanation: { percentile, usual
 }
 
 function showChance({ size, chance, horizon, forecast }) {
-  if (document.activeElement !== byId("size")) byId("size").value = size;
+  const field = byId("size");
+  const isBeingTyped = field === document.activeElement && field.value !== field.dataset.shown;
+  if (!isBeingTyped && field.value !== String(size)) field.value = size;
+  field.dataset.shown = size;
   setText(byId("odds-when"), `${size === 1 ? "comment" : "comments"} ${within(horizon.seconds)}`);
   const openChance = forecast.closed ? "none" : percent(chance);
   setText(byId("chance"), forecast.observed >= size ? "reached" : openChance);
@@ -112,6 +119,7 @@ function showChance({ size, chance, horizon, forecast }) {
 /** A small one keeps two digits, so that the factors can be seen to multiply to the forecast. */
 function amount(comments) {
   if (comments === null) return "no limit";
+  if (comments < LEAST_AMOUNT) return comments ? `under ${LEAST_AMOUNT}` : "none";
   return `+${comments < 1 ? comments.toLocaleString("en", { maximumSignificantDigits: 2 }) : number(comments)}`;
 }
 
@@ -139,7 +147,12 @@ function stepOf({ kind, name, factor }) {
     silence: "The time since its last comment",
     closed: "It is closed",
   };
-  const digits = { maximumSignificantDigits: factor < 1 || (factor >= 2 && factor < 10) ? 2 : 3 };
   const cause = causes[kind] ?? `Its ${name.replaceAll("_", " ")}`;
-  return { key: `${kind} ${name}`, cause, factor, effect: `× ${factor.toLocaleString("en", digits)}` };
+  return { key: `${kind} ${name}`, cause, factor, effect: `× ${multiple(factor)}` };
+}
+
+function multiple(factor) {
+  if (factor > LARGEST_FACTOR) return `over ${number(LARGEST_FACTOR)}`;
+  if (factor > 0 && factor < 1 / LARGEST_FACTOR) return "almost 0";
+  return factor.toLocaleString("en", { maximumSignificantDigits: factor < 1 || (factor >= 2 && factor < 10) ? 2 : 3 });
 }
