@@ -65,9 +65,9 @@ test-lower-bounds: $(BIN)/uv
 test-windows: .venv/with-test
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
-# Needs chromium and chromedriver on PATH.
-test-page: .venv/with-test .venv/with-test-page
-	$(BIN)/pytest -q tests/web/page/test_page.py
+# Needs chromium and chromedriver on PATH. Each file has a browser of its own.
+test-page: compile .venv/with-test-page
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/web/page/test_*.py
 
 # Needs prometheus and promtool on PATH.
 test-deploy: .venv/with-test .venv/with-test-deploy
