@@ -60,7 +60,9 @@ def test_page_follows_a_server_that_catches_up_freezes_and_returns_with_other_op
     assert int(page.wait_for("#checks", r"^Of (\d+) forecasts for 1 hour")[1]) >= checks
     page.wait_for("#summary", "In 1 hour")
 
+    page.wait_for("#state", "^Live$")  # when the banner goes, the controls move from under a click
     page.click("#horizons a", "In the end")
+    assert page.choices() == {"horizon": "final"}
     page.wait_for("#summary", "^39 comments so far. In the end the best guess is")
     page.wait_for("#rising-note", "new comments from now on")
     until(lambda: not page.texts("#notices li") and "private" not in page.browser.page_source)
