@@ -94,7 +94,7 @@ class Chunk:
                 if self._wall - as_of > self._settings.max_alert_age or as_of <= batch.history_until or thread.hidden:
                     batch.dropped_alerts.append(rule.name)
                 else:
-                    details |= shown(thread, self._settings.sections)
+                    details |= shown(thread, self._settings)
                     alert = alert_message(rule.name, number, thread_id, as_of, details, forecasts[row])
                     batch.alerts.append((rule.name, Output(thread_id, alert)))
         names = [rule.name for rule in rules]

@@ -79,10 +79,10 @@ def section_value(thread: Tracked, field: str | None) -> float:
     return feature_value(field, section_of(thread, field)) if field else math.nan
 
 
-def shown(thread: Tracked, field: str | None) -> dict[str, str]:
-    """Its title, link and section, as far as they are kept."""
-    section = field and section_of(thread, field)
-    return thread.shown() | ({"section": section} if section else {})
+def shown(thread: Tracked, settings: Settings) -> dict[str, str]:
+    """Its title, link and section. It may still hold a title from a time when titles were on."""
+    section = settings.sections and section_of(thread, settings.sections)
+    return (thread.shown() if settings.titles else {}) | ({"section": section} if section else {})
 
 
 def group(batch: Batch, field: str) -> None:

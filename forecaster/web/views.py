@@ -108,7 +108,7 @@ class Views:
         for alert in wanted:
             thread = threads.get(alert["thread_id"])
             untitled = {name: value for name, value in alert.items() if name not in (TITLE, LINK)}
-            found.append((untitled | (thread.shown() if thread else {}), thread))
+            found.append((untitled | (thread.shown() if thread and self.settings.titles else {}), thread))
         return found
 
     def model(self, query: Query) -> bytes:

@@ -104,7 +104,7 @@ class Search:
         return self._reader.ranked(self._ranking, self._question.section, count)
 
     def _row(self, thread: Tracked, heading: Heading, score: float) -> dict[str, Any]:
-        about = shown(thread, self._settings.sections)
+        about = shown(thread, self._settings)
         return {"thread_id": heading.thread_id, "score": score, "observed": heading.observed, **about}
 
     def _is_settled_by(self, entries: Sequence[Ranked]) -> bool:

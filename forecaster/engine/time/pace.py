@@ -23,6 +23,7 @@ class Pace:
     longest_before: float = 0.0
     # By the wall clock.
     heard_at: float = -math.inf
+    moved_at: float = -math.inf  # when records last brought a later event
     waits: list[float] = field(default_factory=list)  # how old the latest event was when more came
     wait_noted_at: float = -math.inf
 
@@ -42,7 +43,7 @@ class Pace:
 
     def move_to(self, time: float) -> None:
         """The events have come to a later time."""
-        gap, self.last = time - self.last, time
+        gap, self.last, self.moved_at = time - self.last, time, self.heard_at
         if gap > WEEK:  # the first event, or the first after history of another time
             self.since, self.events, self.longest = time, 1, 0.0
             self.since_before, self.events_before, self.longest_before = math.inf, 0, 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from forecaster.common.durations import DAY, HOUR, approximately
 from forecaster.engine.time.delay import LONGEST as LONGEST_DELAY
-from forecaster.engine.time.pace import RECENT, WEEK
+from forecaster.engine.time.pace import BETWEEN_WAITS, LONGEST_WAIT, RECENT, WEEK
 from forecaster.engine.time.pulse import Pulse
 
 LIVE, CATCHING_UP, FEED_SILENT, NOT_READY = STATES = "live", "catching_up", "feed_silent", "not_ready"
@@ -76,7 +76,9 @@ class Present:
             return FEED_SILENT, "no event has come yet"
         age = max(wall - self.newest, 0.0)
         newest = f"the newest event is {approximately(age)} old"
-        if age <= self._longest_lull + min(pace.usual_wait for pace in self._paces) + SLACK:
+        # However quiet the site is at times, events that are this old when they come are a backlog.
+        is_backlog = age > LONGEST_WAIT + SLACK and wall - max(pace.moved_at for pace in self._paces) <= BETWEEN_WAITS
+        if not is_backlog and age <= self._longest_lull + min(pace.usual_wait for pace in self._paces) + SLACK:
             return (
                 LIVE,
                 f"{newest}; threads stand as they did then, as more may be on the way" if self.is_stalled else newest,

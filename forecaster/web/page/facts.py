@@ -7,14 +7,11 @@ import numpy as np
 from forecaster.engine.labels import shown
 from forecaster.engine.settings import Settings
 from forecaster.engine.tracked import Tracked
-from forecaster.events.event import LINK, THREAD_COUNT, TITLE
+from forecaster.events.event import THREAD_COUNT
 
 
 def about(thread_id: str, thread: Tracked, settings: Settings) -> dict[str, Any]:
-    """A thread may still hold a title from a time when titles were on."""
-    labels = shown(thread, settings.sections)
-    if not settings.titles:
-        labels = {name: text for name, text in labels.items() if name not in (TITLE, LINK)}
+    labels = shown(thread, settings)
     signals = {name: series.last[1] for name, series in thread.readings.items() if name != THREAD_COUNT}
     return {"thread_id": thread_id, **labels, "start": thread.start, "observed": thread.observed, "signals": signals}
 

@@ -74,6 +74,14 @@ def test_feed_that_is_delivered_every_ten_minutes_is_live_in_between():
     assert [after(held, silence)[1] for silence in (590, 1300)] == ["live", "feed_silent"]
 
 
+def test_events_that_come_hours_old_are_a_backlog_although_the_site_has_longer_lulls(rng):
+    [partition] = held = read(arrivals(rng, 300, 10, night=9))
+    partition.clock.pace.hear(T0 + 8 * HOUR)
+    assert after(held, 8 * HOUR)[1] == "live"  # the records were repeats
+    partition.clock.observe(T0 + 60)
+    assert [after(held, 8 * HOUR + seconds)[1] for seconds in (2, 30)] == ["catching_up", "live"]
+
+
 def test_partition_that_is_behind_or_unattended_is_read_at_its_own_time_and_named(rng):
     held = read(arrivals(rng, 3000, 1), 4)
     for changes, expected in (({"behind": True}, "catching_up"), ({"saved_at": T0 - 60}, "not_ready")):

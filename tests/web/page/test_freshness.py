@@ -57,6 +57,8 @@ def test_page_follows_a_server_that_catches_up_freezes_and_returns_with_other_op
     restart(worker, "--horizons", "1h,final", "--no-titles")
     page.wait_for("#notices", "horizon in this address is not on offer")
     assert page.texts("#horizons a") == ["Next hour", "In the end"]
+    rows = worker.json("/top")["threads"] + worker.json("/alerts")["alerts"]
+    assert {"title" in row for row in rows} == {False}
     assert int(page.wait_for("#checks", r"^Of (\d+) forecasts for 1 hour")[1]) >= checks
     page.wait_for("#summary", "In 1 hour")
 
