@@ -10,9 +10,9 @@ import numpy as np
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.learning.activity import estimate_activity
+from forecaster.learning.calibration.capacity import effort_for, inputs_trusted, inputs_used
 from forecaster.learning.calibration.examples import Examples, draw_examples, moments_per_age
 from forecaster.learning.calibration.orphans import orphans_of
-from forecaster.learning.calibration.restraint import effort_for, inputs_trusted, inputs_used, with_one_present
 from forecaster.learning.calibration.training import train_network
 from forecaster.learning.description import describe_data, describe_findings, leaks, limits, rounds
 from forecaster.learning.em import learn_classes
@@ -123,11 +123,10 @@ def fit_threads(
     progress("replaying past threads")
     replayed = _evenly(chosen, EXAMPLE_THREADS)
     examples = _examples(corpus, replayed, classes, history, rng)
-    examples = with_one_present(examples, corpus.start[chosen])
     progress("calibrating")
     sizes = corpus.sizes[chosen]
     used, trusted = inputs_used(corpus.start[chosen], classes), inputs_trusted(examples)
-    effort = effort_for(sizes, following)
+    effort = effort_for(sizes)
     networks = [shared_network(), train_network(examples, [shared_network()], used, trusted, effort, rng)]
     signals = learn_signals(corpus.select(replayed), examples, networks, used, trusted, effort, rng)
     provenance = Provenance(about, len(chosen), int(sizes.sum()), corpus.end)

@@ -14,7 +14,7 @@ from forecaster.events import encode
 from forecaster.kafka.records import Message
 from forecaster.kafka.topics import configs, ensure
 from forecaster.services.embedded import free_port
-from forecaster.services.worker.worker import Worker
+from forecaster.services.worker.publishing import publish
 from tests.apache_kafka.cluster import HERE, RELEASE, apache_kafka, java
 from tests.gateway import gateway
 from tests.rig import run, thread, until, without_ids
@@ -226,16 +226,15 @@ def test_truncation_is_reported_once_though_the_batches_after_it_cannot_be_publi
     # As if it had read five more records, which the log then lost.
     _, _, source = json.loads(rig.redis.hget(rig.key("meta"), "position"))
     rig.redis.hset(rig.key("meta"), "position", json.dumps([15, [14, 0], source]))
-    publish, refused = Worker._publish, []
+    refused = []
 
-    def refuse_thrice_after_the_report(self, *arguments):
-        reported = self.metrics.registry.get_sample_value("forecaster_state_faults_total", {"fault": "truncated"})
-        if reported and len(refused) < 3:
+    def refuse_thrice_after_the_report(*arguments):
+        if len(refused) < 3 and rig.workers[-1].metric("state_faults_total", fault="truncated"):
             refused.append(arguments)
             raise Unavailable("kafka", "too few replicas are in sync")
-        return publish(self, *arguments)
+        return publish(*arguments)
 
-    monkeypatch.setattr(Worker, "_publish", refuse_thrice_after_the_report)
+    monkeypatch.setattr("forecaster.services.worker.worker.publish", refuse_thrice_after_the_report)
     worker = rig.worker()
     until(lambda: len(refused) == 3 and rig.offset() == 10)
     rig.send(EVENTS[10:])

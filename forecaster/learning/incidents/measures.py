@@ -18,7 +18,7 @@ AGE_QUANTILES = (0.1, 0.25, 0.5, 0.7, 0.85, 0.95)  # of the comments; between tw
 NEW_BINS = 3  # of those, in which a thread is new
 MOST_AGES = 20_000  # of comments, from which the quantiles are taken
 BLOCK = 12  # posts; the dispersion is read off how much one such block differs from the next
-FEWEST_BLOCKS, FEW_BLOCKS = 5, 15
+FEWEST_BLOCKS = 5
 APART = 25  # threads, which is further than the copies of one post reach
 GROUP, CALM = 60, 0.35  # threads, and the quantile of such groups whose dispersion is taken for the site's
 PARTS_OF_DAY = 12
@@ -91,8 +91,6 @@ class Slots:
         squares = (seen[1:] - both * share)[variance > 0] ** 2 / variance[variance > 0]
         if len(squares) < FEWEST_BLOCKS:
             return 1.0
-        if len(squares) < FEW_BLOCKS:
-            squares = np.sort(squares)[:-2]  # an incident's two ends, which would move the median of so few
         return float(np.median(squares)) / MEDIAN_CHI_SQUARED
 
 

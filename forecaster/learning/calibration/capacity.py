@@ -14,17 +14,13 @@ from forecaster.model.fitted.rhythm import DAY
 FIRST_FEW, FEW_COMMENTS, MANY_COMMENTS = 20, 5_000, 40_000
 FEW_THREADS, MANY_THREADS = 100, 600  # likewise, since a few threads are learned by heart however large they are
 CHECKS = 15  # on held-out threads, in a whole run of training
-AGE_EMPHASIS = 3.0  # lets the network place a sharp change at some age through the noise it is trained under
-# The date and the hour single out threads, so among few threads a network would use them to learn each one by heart.
+# The day and the hour single out threads, so among few threads a network would use them to learn each one by heart.
 THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS = 5_000, 0.3
-# Over a short time, a change in how threads grow is mostly the news of the day. Over a year, it is likely to last.
-TIME_FOR_DRIFT, DRIFT_EMPHASIS = 365 * DAY, 0.6
-LATEST = 0.1  # this share of the threads counts as the present, so that the last few days do not stand for it alone
 # So many threads must have been as large, as old or as odd before the network has its full say.
 FEWEST_ALIKE = {column.SIZE: 8, column.SURPRISE: 12, column.PAST_OLDEST: 8, column.SILENCE: 8, column.VOLATILITY: 8}
 
 
-def effort_for(sizes: Ints, following: bool) -> Effort:
+def effort_for(sizes: Ints) -> Effort:
     """Large threads give precise outcomes, which a small network that is held near zero cannot follow."""
     comments = np.maximum(sizes - FIRST_FEW, 0).sum()
     by_comments = np.interp(comments, [FEW_COMMENTS, MANY_COMMENTS], [0, 1])
@@ -35,7 +31,7 @@ def effort_for(sizes: Ints, following: bool) -> Effort:
 
     check_every = round(between(100, 270))
     return Effort(
-        folds=3 if following else round(between(3, 5)),  # a model that is fitted once can take longer
+        folds=3,
         units=8 * round(between(2, 4)),
         steps=CHECKS * check_every,
         batch=128,
@@ -51,18 +47,10 @@ def inputs_used(starts: Floats, classes: Classes) -> Floats:
     span = np.ptp(starts)
     calendar = np.clip(len(starts) / THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS, 1)
     used = np.ones(column.CLASS_WEIGHTS + len(classes.share))
-    used[column.ERA] = DRIFT_EMPHASIS * min(span / TIME_FOR_DRIFT, 1) if span > TIME_FOR_DRIFT / 4 else 0
-    used[column.WALL_AGE] = AGE_EMPHASIS
+    used[column.ERA] = 0  # only models of earlier releases heed the date
     used[column.DAY_COS : column.HALF_DAY_SIN + 1] = calendar if classes.activity.size else 0
     used[[column.WEEK_COS, column.WEEK_SIN]] = calendar if span >= FEWEST_DAYS_FOR_WEEK * DAY else 0
     return used
-
-
-def with_one_present(examples: Examples, starts: Floats) -> Examples:
-    """The latest threads all get one date, in place. Forecasts then hold every later thread at that date too."""
-    dates = examples.inputs[:, column.ERA]
-    np.minimum(dates, np.quantile(starts, 1 - LATEST), out=dates)
-    return examples
 
 
 def inputs_trusted(examples: Examples) -> Floats:
