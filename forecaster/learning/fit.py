@@ -10,7 +10,7 @@ import numpy as np
 from forecaster.common.compiled import Floats, Ints
 from forecaster.common.errors import InputError
 from forecaster.learning.activity import estimate_activity
-from forecaster.learning.calibration.capacity import effort_for, inputs_trusted, inputs_used
+from forecaster.learning.calibration.capacity import effort_for, inputs_trusted, inputs_used, with_one_present
 from forecaster.learning.calibration.examples import Examples, draw_examples, moments_per_age
 from forecaster.learning.calibration.orphans import orphans_of
 from forecaster.learning.calibration.training import train_network
@@ -123,6 +123,7 @@ def fit_threads(
     progress("replaying past threads")
     replayed = _evenly(chosen, EXAMPLE_THREADS)
     examples = _examples(corpus, replayed, classes, history, rng)
+    examples = with_one_present(examples, corpus.start[chosen])
     progress("calibrating")
     sizes = corpus.sizes[chosen]
     used, trusted = inputs_used(corpus.start[chosen], classes), inputs_trusted(examples)

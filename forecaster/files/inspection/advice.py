@@ -12,7 +12,7 @@ def advice(given: Tried, search: Search, are_files: bool, encoding: str | None) 
     """Paragraphs, of which only the first line is prose. What to try comes last."""
     bad = given.sample.bad
     if bad:
-        yield f"{len(bad):,} records are unreadable. The first: {bad[0]}."
+        yield f"{len(bad):,} of the records cannot be read. The first: {bad[0]}."
     elif not given.sample.events and not given.sample.orphans:
         yield "No record is a post or a comment."
     choice = search.choose()

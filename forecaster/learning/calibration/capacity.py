@@ -14,8 +14,11 @@ from forecaster.model.fitted.rhythm import DAY
 FIRST_FEW, FEW_COMMENTS, MANY_COMMENTS = 20, 5_000, 40_000
 FEW_THREADS, MANY_THREADS = 100, 600  # likewise, since a few threads are learned by heart however large they are
 CHECKS = 15  # on held-out threads, in a whole run of training
-# The day and the hour single out threads, so among few threads a network would use them to learn each one by heart.
+# The date and the hour single out threads, so among few threads a network would use them to learn each one by heart.
 THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS = 5_000, 0.3
+# Over a short time, a change in how threads grow is mostly the news of the day. Over a year, it is likely to last.
+TIME_FOR_DRIFT, DRIFT_EMPHASIS = 365 * DAY, 0.6
+LATEST = 0.1  # this share of the threads counts as the present, so that the last few days do not stand for it alone
 # So many threads must have been as large, as old or as odd before the network has its full say.
 FEWEST_ALIKE = {column.SIZE: 8, column.SURPRISE: 12, column.PAST_OLDEST: 8, column.SILENCE: 8, column.VOLATILITY: 8}
 
@@ -47,10 +50,17 @@ def inputs_used(starts: Floats, classes: Classes) -> Floats:
     span = np.ptp(starts)
     calendar = np.clip(len(starts) / THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS, 1)
     used = np.ones(column.CLASS_WEIGHTS + len(classes.share))
-    used[column.ERA] = 0  # only models of earlier releases heed the date
+    used[column.ERA] = DRIFT_EMPHASIS * min(span / TIME_FOR_DRIFT, 1) if span > TIME_FOR_DRIFT / 4 else 0
     used[column.DAY_COS : column.HALF_DAY_SIN + 1] = calendar if classes.activity.size else 0
     used[[column.WEEK_COS, column.WEEK_SIN]] = calendar if span >= FEWEST_DAYS_FOR_WEEK * DAY else 0
     return used
+
+
+def with_one_present(examples: Examples, starts: Floats) -> Examples:
+    """The latest threads all get one date, in place. Forecasts then hold every later thread at that date too."""
+    dates = examples.inputs[:, column.ERA]
+    np.minimum(dates, np.quantile(starts, 1 - LATEST), out=dates)
+    return examples
 
 
 def inputs_trusted(examples: Examples) -> Floats:
