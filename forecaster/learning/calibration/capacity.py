@@ -19,7 +19,7 @@ THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS = 5_000, 0.3
 # Over a short time, a change in how threads grow is mostly the news of the day. Over a year, it is likely to last.
 TIME_FOR_DRIFT, DRIFT_EMPHASIS = 365 * DAY, 0.6
 LATEST = 0.1  # this share of the threads counts as the present, so that the last few days do not stand for it alone
-# So many threads must have been as large, as old or as odd before the network has its full say.
+# So many threads must have been as large, as old or as odd before the network counts in full.
 FEWEST_ALIKE = {column.SIZE: 8, column.SURPRISE: 12, column.PAST_OLDEST: 8, column.SILENCE: 8, column.VOLATILITY: 8}
 
 
@@ -64,7 +64,7 @@ def with_one_present(examples: Examples, starts: Floats) -> Examples:
 
 
 def inputs_trusted(examples: Examples) -> Floats:
-    """The value of each input past which the network's say fades."""
+    """The value of each input past which the network's influence fades."""
     trusted = np.full(examples.inputs.shape[1], np.inf)
     for index, fewest in FEWEST_ALIKE.items():
         highest = np.full(examples.thread.max() + 1, -np.inf)

@@ -17,8 +17,8 @@ from forecaster.model.fitted.calibration import (
     SCALES,
     SCENARIOS,
     Network,
+    influence_of,
     outputs_of,
-    say_of,
 )
 
 AVERAGING = 0.995  # of the weights over the steps
@@ -55,12 +55,12 @@ def train_network(
     low, high, centre, spread = _ranges(examples.inputs[:, : len(used)])
     scale = used * (spread > 1e-6) / np.maximum(spread, 0.1)
     inputs = np.empty((len(examples.inputs), np.count_nonzero(scale)), np.float32)
-    given, say = np.empty((len(inputs), OUTPUTS), np.float32), np.empty(len(inputs))
+    given, influence = np.empty((len(inputs), OUTPUTS), np.float32), np.empty(len(inputs))
     for rows in (slice(first, first + CHUNK) for first in range(0, len(inputs), CHUNK)):
         raw = examples.inputs[rows].astype(float)
         inputs[rows] = ((raw[:, : len(used)].clip(low, high) - centre) * scale)[:, scale > 0]
-        given[rows], say[rows] = outputs_of(under, raw), say_of(trusted, raw)
-    trainer = _Trainer(examples, inputs, given, say, effort, rng)
+        given[rows], influence[rows] = outputs_of(under, raw), influence_of(trusted, raw)
+    trainer = _Trainer(examples, inputs, given, influence, effort, rng)
     hidden, output, bias, discounts = [], [], [], []
     for fold in range(effort.folds):
         held_out = examples.thread % max(effort.folds, 5) == fold
@@ -119,11 +119,11 @@ class _Trainer:
         examples: Examples,
         inputs: np.ndarray,
         given: np.ndarray,
-        say: Floats,
+        influence: Floats,
         effort: Effort,
         rng: np.random.Generator,
     ) -> None:
-        self._examples, self._inputs, self._given, self._say = examples, inputs, given, say[:, None]
+        self._examples, self._inputs, self._given, self._influence = examples, inputs, given, influence[:, None]
         self._effort, self._rng = effort, rng
         self.usual = given.mean(axis=0, dtype=float)  # the discount draws the given outputs towards these
         self._shapes = [
@@ -171,15 +171,15 @@ class _Trainer:
         """The hidden layer, what this network adds to the outputs, and the outputs."""
         first, first_bias, second, second_bias, discount = self._layers(weights)
         hidden = np.maximum(inputs @ first + first_bias, 0)
-        given, say = self._given[rows], self._say[rows]
-        own = say * ((hidden @ second + second_bias) @ _BASIS)
-        return hidden, own, given - say * discount * (given - self.usual) + own
+        given, influence = self._given[rows], self._influence[rows]
+        own = influence * ((hidden @ second + second_bias) @ _BASIS)
+        return hidden, own, given - influence * discount * (given - self.usual) + own
 
     def _gradient(self, weights: np.ndarray, rows: Ints) -> np.ndarray:
         inputs = self._inputs[rows]
         inputs += self._effort.noise * 12**0.5 * (self._rng.random(inputs.shape, np.float32) - 0.5)
         hidden, own, outputs = self._forward(weights, inputs, rows)
-        by_output, share = log_loss(outputs, self._examples, rows)[1], self._say[rows] / len(rows)
+        by_output, share = log_loss(outputs, self._examples, rows)[1], self._influence[rows] / len(rows)
         by_discount = np.sum(by_output * share * (self.usual - self._given[rows]), dtype=np.float32)
         slope = ((by_output + _penalty_slope(own)) * share).astype(np.float32) @ _BASIS.T
         inner = slope @ self._layers(weights)[2].T * (hidden > 0)

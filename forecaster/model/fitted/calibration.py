@@ -38,7 +38,7 @@ class Network(NamedTuple):
     columns: Ints  # where `network_inputs` has each of its inputs
     low: Floats  # inputs are held within the range seen in training
     high: Floats
-    trusted: Floats  # past these, which few threads reached, the network's say fades by e for each unit of input
+    trusted: Floats  # past these, which few threads reached, the network's influence fades by e for each unit of input
     hidden: Floats  # (inputs + 1, units); the last row is the bias
     output: Floats  # (units + 1, OUTPUTS); likewise
     discount: float = 0.0  # the share of the earlier networks' outputs that this one takes back
@@ -54,27 +54,27 @@ def outputs_of(networks: Sequence[Network], inputs: Floats, earlier: Floats | No
     outputs = np.zeros((len(inputs), OUTPUTS)) if earlier is None else earlier
     for network in networks:
         own_inputs = inputs.take(network.columns, axis=1)
-        say = say_of(network.trusted, own_inputs)
+        influence = influence_of(network.trusted, own_inputs)
         if network.discount:
-            outputs *= 1 - network.discount * say[:, None]
-        _add_outputs(network, own_inputs, say, outputs)
+            outputs *= 1 - network.discount * influence[:, None]
+        _add_outputs(network, own_inputs, influence, outputs)
     return outputs
 
 
 @compiled
-def say_of(trusted: Floats, inputs: Floats) -> Floats:
+def influence_of(trusted: Floats, inputs: Floats) -> Floats:
     """Per thread, the share of a network's outputs that counts."""
-    say = np.empty(len(inputs))
+    influence = np.empty(len(inputs))
     for row in range(len(inputs)):
         excess = 0.0
         for column in range(len(trusted)):
             excess += max(inputs[row, column] - trusted[column], 0.0)
-        say[row] = math.exp(-excess)
-    return say
+        influence[row] = math.exp(-excess)
+    return influence
 
 
 @compiled
-def _add_outputs(network: Network, inputs: Floats, say: Floats, outputs: Floats) -> None:
+def _add_outputs(network: Network, inputs: Floats, influence: Floats, outputs: Floats) -> None:
     """Row by row, since a matrix product's last digits would depend on the size of the batch."""
     units = network.hidden.shape[1]
     hidden, own = np.empty(units), np.empty(network.output.shape[1])
@@ -94,7 +94,7 @@ def _add_outputs(network: Network, inputs: Floats, say: Floats, outputs: Floats)
                 for column in range(len(own)):
                     own[column] += value * network.output[unit, column]
         for column in range(len(own)):
-            outputs[row, column] += say[row] * own[column]
+            outputs[row, column] += influence[row] * own[column]
 
 
 @compiled
