@@ -1,20 +1,26 @@
 """Forecasts beside boosted quantile trees, on any file of events or snapshots: python -m benchmarks.accuracy EVENTS
 
-It takes the options that `forecaster backtest` has for reading and learning, and needs scikit-learn. The last 40% of
-the threads are forecast, by the learner or by one fit. The trees are trained on all that was known before the first of
-them, with one model for each age, horizon and quantile. `--long` asks for days and weeks in place of hours.
+The last 40% of the threads are forecast, by one fit or, with --learn, by the learner. The trees are trained once, on
+all that was known before the first of those threads, with one model for each age, horizon and quantile. They see any
+--features and --signals too. Files are read as `forecaster backtest` reads them, so a table of snapshots needs
+`--fields snapshot_ts=COLUMN,thread_count=COLUMN`. To install what this needs: pip install '.[benchmarks]'
 """
 
 import argparse
-import logging
 from itertools import product
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.feature_extraction import DictVectorizer
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.preprocessing import TargetEncoder
 
 from forecaster.backtesting.evaluation import BUSIEST, split
 from forecaster.cli.shared import inputs, options
 from forecaster.common.durations import DAY, HOUR, format_duration
+from forecaster.common.errors import InputError
+from forecaster.events.event import TITLE
 from forecaster.learning.fit import fit
 from forecaster.learning.online.timeline import learn_along
 from forecaster.learning.scores import SCORED, pinball
@@ -28,6 +34,7 @@ from forecaster.threads.readings.table import AGE, TOTAL
 SHORT = [0.0, HOUR / 4, HOUR, 4 * HOUR], [HOUR, 6 * HOUR, 20 * HOUR]  # ages, and horizons
 LONG = [DAY / 4, DAY, 7 * DAY], [DAY, 7 * DAY, 30 * DAY]
 FEWEST, LEAST_SEEN = 200, 0.6  # outcomes on each side for a row to be scored, and their share of the test's forecasts
+TITLE_PENALTY = 100.0  # of the ridge regression on a title's words
 TREES = {
     "loss": "quantile",
     "learning_rate": 0.08,
@@ -70,9 +77,31 @@ def of_readings(readings, threads, ages):
 
 def known_to_trees(corpus, threads, ages):
     now = corpus.start[threads] + ages
-    columns = [np.column_stack([ages, now % DAY, now // DAY % 7] if corpus.is_polled else [now % DAY])]
+    columns = [np.column_stack([ages, now % DAY, now // DAY % 7])]
     columns += [] if corpus.is_polled else [of_comments(corpus, threads, ages)]
     return np.hstack([*columns, *(of_readings(readings, threads, ages) for readings in corpus.readings.values())])
+
+
+def of_feature(name, train, taught, outcomes, test, asked):
+    """A column for the `taught` threads, and one for those `asked`.
+
+    A number is given as it is. A category or a title becomes the outcome that it suggests. For a taught thread, that
+    is worked out from other threads, or the trees would trust it too much.
+    """
+    known, new, target = train.column(name)[taught, None], test.column(name)[asked, None], np.log1p(outcomes)
+    if name == TITLE:
+        words, ridge = DictVectorizer(), Ridge(TITLE_PENALTY)
+        known = words.fit_transform(_word_counts(train, taught))
+        new = words.transform(_word_counts(test, asked))
+        return cross_val_predict(ridge, known, target), ridge.fit(known, target).predict(new)
+    if train.is_category(name):
+        encoder = TargetEncoder(target_type="continuous", cv=KFold(5))
+        return encoder.fit_transform(known, target), encoder.transform(new)
+    return known, new
+
+
+def _word_counts(corpus, threads):
+    return [dict.fromkeys(np.frombuffer(words, "<u2").tolist(), 1) for words in corpus.words_of(threads)]
 
 
 def trees(known, outcomes, asked):
@@ -103,8 +132,8 @@ def measures(means, quantiles, rival, new):
 def show(name, rows):
     score, rival, outside, on_busiest, expected, actual = np.mean(rows, axis=0)
     print(
-        f"{name}: {score:.4f}, or {score / rival:.3f} times the trees; {outside:.1%} outside the 95% interval, and "
-        f"{on_busiest:.1%} on the busiest; the mean is {expected / actual:.2f} times what came",
+        f"{name}: the loss is {score:.4f}, or {score / rival:.3f} times the trees'; {outside:.1%} outside the 95% "
+        f"interval, and {on_busiest:.1%} on the busiest; the mean is {expected / actual:.2f} times what came",
         flush=True,
     )
 
@@ -112,29 +141,41 @@ def show(name, rows):
 def compare(args):
     (ages, horizons), corpus = LONG if args.long else SHORT, inputs.threads_from(args).cut(args.max_age)
     train, test = split(corpus, 0.6)
-    learned = learn_along(corpus, load_model(), args.max_age, args.features, signals=args.signals)
-    models = learned if args.learn else always(fit(train))
+    if args.learn:
+        models = learn_along(corpus, load_model(), args.max_age, args.features, signals=args.signals)
+    else:
+        models = always(fit(train))
     train, test, rows = as_observed(train), as_observed(test), []
     asked = [moments(test, age) for age in ages]
     forecasts = dict(zip(ages, ours(models, test, asked, horizons), strict=True))
     for (age, moment), (column, horizon) in product(zip(ages, asked, strict=True), enumerate(horizons)):
-        earlier = moments(train, age)
+        earlier, name = moments(train, age), f"At {format_duration(age)}, for {format_duration(horizon)}"
         taught, new = train.outcomes(*earlier, horizon), test.outcomes(*moment, horizon)
         is_taught, is_seen = ~np.isnan(taught), ~np.isnan(new)
-        if min(is_taught.sum(), is_seen.sum()) >= FEWEST and is_seen.mean() >= LEAST_SEEN:
-            known, to_forecast = known_to_trees(train, *earlier)[is_taught], known_to_trees(test, *moment)[is_seen]
-            means, quantiles = (part[is_seen, column] for part in forecasts[age])
-            rows.append(measures(means, quantiles, trees(known, taught[is_taught], to_forecast), new[is_seen]))
-            show(f"At {format_duration(age)}, for {format_duration(horizon)}", rows[-1:])
+        if min(is_taught.sum(), is_seen.sum()) < FEWEST or is_seen.mean() < LEAST_SEEN:
+            print(f"{name}: left out, with {is_taught.sum():,} outcomes to train on and {is_seen.sum():,} to score")
+            continue
+        known, to_forecast = known_to_trees(train, *earlier)[is_taught], known_to_trees(test, *moment)[is_seen]
+        for feature in args.features:
+            columns = of_feature(feature, train, earlier[0][is_taught], taught[is_taught], test, moment[0][is_seen])
+            known, to_forecast = np.column_stack([known, columns[0]]), np.column_stack([to_forecast, columns[1]])
+        means, quantiles = (part[is_seen, column] for part in forecasts[age])
+        rows.append(measures(means, quantiles, trees(known, taught[is_taught], to_forecast), new[is_seen]))
+        show(name, rows[-1:])
     if not rows:
-        raise SystemExit("too few threads were watched for long enough")
-    show(f"All, on {len(corpus):,} threads", rows)
+        raise InputError(
+            f"too few threads were watched for long enough: a row needs {FEWEST} outcomes on each side of the split, "
+            f"and those of {LEAST_SEEN:.0%} of its forecasts"
+        )
+    show(f"All {len(rows)} rows, on {len(corpus):,} threads", rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for add in (inputs.add_file_options, options.add_learn, options.add_max_age, options.add_features):
         add(parser)
     parser.add_argument("--long", action="store_true", help="forecast 1, 7 and 30 days ahead")
-    logging.disable(logging.WARNING)
-    compare(parser.parse_args())
+    try:
+        compare(parser.parse_args())
+    except (InputError, OSError) as error:
+        raise SystemExit(f"accuracy: {error}") from None
