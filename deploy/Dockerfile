@@ -1,5 +1,5 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t forecaster:0.4.0 .
-FROM python:3.12-slim
+FROM python:3.11-slim
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY forecaster /src/forecaster

@@ -130,6 +130,8 @@ def run(args: Namespace) -> None:
         log.info("the page is at %s; a first run compiles for about half a minute", url)
         if secret and len(secret) < SHORTEST_SECRET:
             log.warning("%s has under %d characters, and could be guessed", SECRET, SHORTEST_SECRET)
+        if not (secret or feed):
+            log.warning("no new event can come in: give --follow, or set %s to open POST /events", SECRET)
         main.prepare()
         gc.freeze()
         daemon.stop_on_signals(main.stopping)

@@ -82,6 +82,13 @@ def start(buildah, container, stack):
     """The image's own entry point, user and environment, with these arguments and further variables."""
     image = json.loads(buildah("inspect", "--type=image", IMAGE))["Docker"]["config"]
     assert image["User"] == "10001"
+    cache = Path(buildah("mount", container), "var/cache/forecaster")
+
+    def compiled():
+        return set(cache.rglob("*.nbc"))
+
+    at_build = compiled()
+    assert at_build
 
     def start(arguments, variables, *volumes):
         port = free_port()
@@ -94,7 +101,7 @@ def start(buildah, container, stack):
         command = [*buildah.command, "run", "--isolation=chroot", *given, container, "--", *inside]
         running = stack.enter_context(Container(command, port, patience=300))
         until(running.ready, 300)
-        assert "compiling" not in running.output()
+        assert compiled() == at_build, "the image should hold all the compiled code that a start needs"
         return running
 
     return start

@@ -18,7 +18,7 @@ from forecaster.model.fitted.site import Expectation
 from forecaster.model.forecast import forecast
 from forecaster.model.predict import always, moments_at
 from forecaster.threads.gather import gather
-from tests.sites import BACKGROUND_LAG, DAY, HOUR, MASS, MASS_SHAPE, REPLY_LAG, XI, forecasts, site
+from tests.sites import BACKGROUND_LAG, DAY, HOUR, MASS, MASS_SHAPE, REPLY_LAG, XI, by_time, forecasts, site
 
 
 def test_fit_recovers_known_parameters(fitted):
@@ -138,3 +138,14 @@ def test_fast_threads_are_not_taken_for_large_ones_on_a_site_with_a_ceiling():
     fastest = np.argsort(seen)[-15:]
     assert (seen + medians[:, 0])[fastest].max() < 400
     assert medians[fastest].sum() == pytest.approx(np.nansum(new[fastest]), rel=0.35)
+
+
+def test_slow_change_over_a_year_is_followed_and_then_held(fitted):
+    paces = enumerate([2.0, 1.6, 1.3, 1.0])  # the same number of comments come ever sooner
+    events = by_time(event for n, pace in paces for event in site(250, n, 100, 100 * n * DAY, mass=20, pace=pace))
+    posts = gather([Event(str(week), 7 * DAY * week, str(week)) for week in (2, 56, 60, 500)])
+    early, late, next_month, years_on = forecasts(fit(gather(events).cut(DAY)), posts, 0, 900)[0]
+    assert late > 1.1 * early
+    assert next_month == pytest.approx(late, 1e-6) == years_on
+    of_ten_days = forecasts(fitted, posts, 0, 900)[0]
+    assert of_ten_days == pytest.approx(of_ten_days[0], 1e-6)

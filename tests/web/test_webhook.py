@@ -13,7 +13,7 @@ from forecaster.services.embedded import HOST, free_port
 from forecaster.web.connections import MOST_BODY_BYTES
 from forecaster.web.webhook import is_authentic, records_in
 from tests.folder_rig import BEARER, SECRET, post
-from tests.rig import T0, Process
+from tests.rig import T0, Process, until
 from tests.services.ingest.stand_ins import DiscourseSite
 
 
@@ -69,6 +69,7 @@ def test_route_is_off_without_a_secret(folder_rig):
     worker = folder_rig.start("--no-learn", secret="")
     status, answer = post(worker.address, "/events", {"thread_id": "a", "ts": T0}, {"Authorization": "Bearer "})
     assert (status, "FORECASTER_SECRET" in answer["error"], folder_rig.counts("a")) == (403, True, {"a": None})
+    until(lambda: "no new event can come in" in worker.output())
 
 
 def test_second_address_takes_a_followed_forums_webhooks_and_shows_nothing(folder_rig, stack):
