@@ -153,7 +153,8 @@ def compare(args):
         taught, new = train.outcomes(*earlier, horizon), test.outcomes(*moment, horizon)
         is_taught, is_seen = ~np.isnan(taught), ~np.isnan(new)
         if min(is_taught.sum(), is_seen.sum()) < FEWEST or is_seen.mean() < LEAST_SEEN:
-            print(f"{name}: left out, with {is_taught.sum():,} outcomes to train on and {is_seen.sum():,} to score")
+            scored = f"{is_seen.sum():,} of {len(new):,}"
+            print(f"{name}: left out, with {is_taught.sum():,} outcomes to train on and {scored} to score")
             continue
         known, to_forecast = known_to_trees(train, *earlier)[is_taught], known_to_trees(test, *moment)[is_seen]
         for feature in args.features:
