@@ -139,12 +139,13 @@ def show(name, rows):
 
 
 def compare(args):
-    (ages, horizons), corpus = LONG if args.long else SHORT, inputs.threads_from(args).cut(args.max_age)
+    (ages, horizons), given = LONG if args.long else SHORT, load_model(args.model)
+    corpus = inputs.threads_from(args, given).cut(args.max_age)
     train, test = split(corpus, 0.6)
     if args.learn:
-        models = learn_along(corpus, load_model(), args.max_age, args.features, signals=args.signals)
+        models = learn_along(corpus, given, args.max_age, args.features, signals=args.signals)
     else:
-        models = always(fit(train))
+        models = always(given if args.model else fit(train))
     train, test, rows = as_observed(train), as_observed(test), []
     asked = [moments(test, age) for age in ages]
     forecasts = dict(zip(ages, ours(models, test, asked, horizons), strict=True))
@@ -175,6 +176,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for add in (inputs.add_file_options, options.add_learn, options.add_max_age, options.add_features):
         add(parser)
+    parser.add_argument(
+        "--model", metavar="FILE", help="score this model, or `default`, and fit none; or learn from it"
+    )
     parser.add_argument("--long", action="store_true", help="forecast 1, 7 and 30 days ahead")
     try:
         compare(parser.parse_args())
