@@ -17,6 +17,7 @@ import numpy as np
 from benchmarks.service import ordinary
 from benchmarks.shared.harness import servers
 from forecaster.engine.stored.codec import Codec
+from forecaster.engine.ticks.sleep import RETIRED, Sleep
 from forecaster.events.features import pack_features
 from forecaster.learning.online.sample import MOST_THREADS, SPAN
 from forecaster.model.modelfile import load_model, parse_model
@@ -44,7 +45,7 @@ def fill(rig, mass):
         groups["time"] += start - kinds[kind].start
         # Values that tell the size and seldom recur give the largest tables.
         features = pack_features({name: f"{kind}-{rng.integers(100)}" for name in FEATURES})
-        thread = replace(kinds[kind], start=start, record=groups.tobytes(), features=features, retired=True)
+        thread = replace(kinds[kind], start=start, record=groups.tobytes(), features=features, sleep=Sleep(RETIRED))
         pipeline.hset(rig.key("sample:retired"), f"t{number}", codec.pack(thread))
         pipeline.zadd(rig.key("sample:times"), {f"t{number}": start})
         pipeline.zadd(rig.key("sample:priorities"), {f"t{number}": number * 1e9})
