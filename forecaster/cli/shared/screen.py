@@ -62,7 +62,8 @@ class Screen:
         while self._received < published:
             self.update(0.2)
         self._draw()
-        print(f"Done: {self._events} events gave {self._received} forecasts for {len(self._latest)} threads.")
+        totals = f"{self._events} events gave {self._received} forecasts for {len(self._latest)} threads"
+        print(f"Done: {totals}.", flush=True)  # the demo may stay for hours after this
 
     def _draw(self) -> None:
         self._drawn_at = time.monotonic()
