@@ -14,6 +14,7 @@ from forecaster.model.fitted.rhythm import DAY
 FIRST_FEW, FEW_COMMENTS, MANY_COMMENTS = 20, 5_000, 40_000
 FEW_THREADS, MANY_THREADS = 100, 600  # likewise, since a few threads are learned by heart however large they are
 CHECKS = 15  # on held-out threads, in a whole run of training
+AGE_EMPHASIS = 3.0  # lets the network place a sharp change at some age, such as the fall from a front page
 # The date and the hour single out threads, so among few threads a network would use them to learn each one by heart.
 THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS = 5_000, 0.3
 # Over a short time, a change in how threads grow is mostly the news of the day. Over a year, it is likely to last.
@@ -51,6 +52,7 @@ def inputs_used(starts: Floats, classes: Classes) -> Floats:
     calendar = np.clip(len(starts) / THREADS_FOR_CALENDAR, LEAST_CALENDAR_EMPHASIS, 1)
     used = np.ones(column.CLASS_WEIGHTS + len(classes.share))
     used[column.ERA] = DRIFT_EMPHASIS * min(span / TIME_FOR_DRIFT, 1) if span > TIME_FOR_DRIFT / 4 else 0
+    used[column.WALL_AGE] = AGE_EMPHASIS
     used[column.DAY_COS : column.HALF_DAY_SIN + 1] = calendar if classes.activity.size else 0
     used[[column.WEEK_COS, column.WEEK_SIN]] = calendar if span >= FEWEST_DAYS_FOR_WEEK * DAY else 0
     return used
