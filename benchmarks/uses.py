@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import average_precision_score
 
-from benchmarks.accuracy import of_comments, ours
+from benchmarks.accuracy import moments, of_comments, ours
 from forecaster.backtesting.evaluation import split
 from forecaster.cli.shared import inputs
 from forecaster.common.durations import DAY, HOUR
@@ -34,7 +34,7 @@ class Views:
 
     def __init__(self, corpus):
         self.corpus = corpus = corpus.select(corpus.watched >= DAY)
-        self.moments = [(np.arange(len(corpus)), np.full(len(corpus), age)) for age in AGES]
+        self.moments = [moments(corpus, age) for age in AGES]
         self.counts = np.array([corpus.counts(*moment) for moment in self.moments])
         self.next_hour = np.array([corpus.outcomes(*moment, HOUR) for moment in self.moments])
 
