@@ -60,7 +60,9 @@ class Sink:
         if producer:
             with suppress(errors.KafkaError):
                 producer.close(timeout=0)
-            producer._sender.force_close()  # close() skips this when its flush times out
+            # close() leaves the sender running when its flush times out, and the client has no public way to stop it.
+            with suppress(AttributeError):
+                producer._sender.force_close()
 
     @contextmanager
     def _publishing(self, outgoing: Outgoing) -> Iterator[None]:
