@@ -13,7 +13,8 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import average_precision_score
 
-from benchmarks.accuracy import moments, of_comments, ours
+from benchmarks.shared.forecasts import moments, ours
+from benchmarks.shared.tree_inputs import of_comments
 from forecaster.backtesting.evaluation import split
 from forecaster.cli.shared import inputs
 from forecaster.common.durations import DAY, HOUR
