@@ -92,7 +92,11 @@ def reach_of(corpus: Corpus) -> float:
 
 
 def _training_sets(allowed: np.ndarray, changed: np.ndarray) -> list[Ints]:
-    """The threads to train each candidate on: the recent ones, and mostly those since a change."""
+    """The threads to train each candidate on: the recent ones, and mostly those since a change.
+
+    After a mild change the first set does as well, having more threads. After a ninefold rise, a model that is fitted
+    to both sides of it can expect two or three times too many comments, for days.
+    """
     draws = np.random.default_rng(0).random(len(allowed))
     newer_threads = np.arange(len(allowed))[::-1]
     recent = allowed & (draws < 2 * 0.5 ** (newer_threads / HALF_LIFE))
