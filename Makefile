@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS = 1
 # The tests start Python over a hundred times, and without bytecode each start would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo lint compile test test-quick test-kafka test-short test-python test-lower-bounds test-windows test-page test-deploy test-image
+.PHONY: demo lint compile test test-quick test-kafka test-short test-python test-lower-bounds test-windows test-page test-deploy test-benchmarks test-image
 
 demo: .venv/with-demo
 	@$(BIN)/forecaster demo
@@ -72,6 +72,10 @@ test-page: compile .venv/with-test-page
 # Needs prometheus and promtool on PATH.
 test-deploy: .venv/with-test .venv/with-test-deploy
 	$(BIN)/pytest -q tests/deploy/test_deploy.py
+
+# The comparisons with boosted trees, on simulated sites.
+test-benchmarks: compile .venv/with-benchmarks
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 tests/benchmarks/test_*.py
 
 # Needs root, buildah and debootstrap.
 test-image: .venv/with-test .venv/with-test-deploy .venv/image/fetched

@@ -1,13 +1,17 @@
 """Forecasts beside boosted quantile trees, on any file of events or snapshots: python -m benchmarks.accuracy EVENTS
 
 The last 40% of the threads are forecast, by one fit or, with --learn, by the learner. The trees are trained once, on
-all that was known before the first of those threads, with one model for each age, horizon and quantile. They see any
---features and --signals too. Files are read as `forecaster backtest` reads them, so a table of snapshots needs
+all that was known before the first of those threads, with one model for each age, horizon and quantile. They see the
+model's features and signals too. Of three sizes of tree, the one that does best on the test counts, which favours them.
+Files are read as `forecaster backtest` reads them, so a table of snapshots needs
 `--fields snapshot_ts=COLUMN,thread_count=COLUMN`. To install what this needs: pip install '.[benchmarks]'
 """
 
 import argparse
+import sys
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -21,6 +25,7 @@ from forecaster.common.errors import InputError
 from forecaster.learning.fit import fit
 from forecaster.learning.online.timeline import learn_along
 from forecaster.learning.scores import SCORED, pinball
+from forecaster.model.base import check_known
 from forecaster.model.modelfile import load_model
 from forecaster.model.predict import always
 from forecaster.threads.polled import as_observed
@@ -28,45 +33,42 @@ from forecaster.threads.polled import as_observed
 SHORT = [0.0, HOUR / 4, HOUR, 4 * HOUR], [HOUR, 6 * HOUR, 20 * HOUR]  # ages, and horizons
 LONG = [DAY / 4, DAY, 7 * DAY], [DAY, 7 * DAY, 30 * DAY]
 FEWEST, LEAST_SEEN = 200, 0.6  # outcomes on each side for a row to be scored, and their share of the test's forecasts
-TREES = {
-    "loss": "quantile",
-    "learning_rate": 0.08,
-    "max_leaf_nodes": 8,
-    "min_samples_leaf": 30,
-    "early_stopping": False,
-}
+TREES = {"loss": "quantile", "learning_rate": 0.08, "min_samples_leaf": 30, "early_stopping": False, "random_state": 0}
+SIZES = [(2, 100), (4, 60), (8, 100)]  # leaves, and trees
 
 
-def trees(known, outcomes, asked):
-    """Counts tie, and trees of a quantile learn nothing from ties. So each gets a random fraction."""
-    target = np.log1p(outcomes + np.random.default_rng(0).random(len(outcomes)))
-    fitted = [HistGradientBoostingRegressor(quantile=level, **TREES).fit(known, target) for level in SCORED]
-    return np.sort(np.expm1([model.predict(asked) for model in fitted]).T // 1, axis=1).clip(0)
+class Row(NamedTuple):
+    """The results at one age and horizon, or their means."""
+
+    loss: float
+    outside: float
+    outside_on_busiest: float
+    expected: float
+    came: float
 
 
-def measures(means, quantiles, rival, new):
+def loss_of(quantiles, new):
+    return pinball(np.log1p(quantiles), np.log1p(new), SCORED)
+
+
+def measured(means, quantiles, new):
     outside = (new < quantiles[:, 0]) | (new > quantiles[:, -1])
     busiest = np.argsort(means, kind="stable")[-int(np.ceil(BUSIEST * len(new))) :]
-    scores = (pinball(np.log1p(one), np.log1p(new), SCORED) for one in (quantiles, rival))
-    return *scores, outside.mean(), outside[busiest].mean(), means.sum(), new.sum()
+    return Row(loss_of(quantiles, new), outside.mean(), outside[busiest].mean(), means.sum(), new.sum())
 
 
-def show(name, rows):
-    score, rival, outside, on_busiest, expected, actual = np.mean(rows, axis=0)
-    print(
-        f"{name}: the loss is {score:.4f}, or {score / rival:.3f} times the trees'; {outside:.1%} outside the 95% "
-        f"interval, and {on_busiest:.1%} on the busiest; the mean is {expected / actual:.2f} times what came",
-        flush=True,
-    )
-
-
-def rival_quantiles(train, taught, outcomes, test, asked, features):
-    """Train trees on the `outcomes` of the moments `taught`, and forecast the moments `asked`."""
+def rival_quantiles(train, taught, outcomes, test, asked):
+    """For each size, train trees on the `outcomes` of the moments `taught`, and forecast the moments `asked`."""
     known, to_forecast = known_to_trees(train, *taught), known_to_trees(test, *asked)
-    for feature in features:
+    for feature in train.names:
         known_column, new_column = of_feature(feature, train, taught[0], outcomes, test, asked[0])
         known, to_forecast = np.column_stack([known, known_column]), np.column_stack([to_forecast, new_column])
-    return trees(known, outcomes, to_forecast)
+    # Counts tie, and trees of a quantile learn nothing from ties. So each count gets a random fraction.
+    target = np.log1p(outcomes + np.random.default_rng(0).random(len(outcomes)))
+    for leaves, trees in SIZES:
+        regressor = partial(HistGradientBoostingRegressor, max_leaf_nodes=leaves, max_iter=trees, **TREES)
+        logs = [regressor(quantile=level).fit(known, target).predict(to_forecast) for level in SCORED]
+        yield np.sort(np.expm1(logs).T // 1, axis=1).clip(0)
 
 
 def with_outcomes(corpus, moment, horizon):
@@ -76,16 +78,40 @@ def with_outcomes(corpus, moment, horizon):
     return is_seen, [part[is_seen] for part in moment], new[is_seen]
 
 
+def models_for(args, given, corpus, train, test):
+    if args.model and given.provenance.until is not None and given.provenance.until > test.start[0]:
+        print("warning: the model was fitted on threads from after the split, which may flatter it", file=sys.stderr)
+    if args.learn:
+        return learn_along(corpus, given, args.max_age, args.features, signals=args.signals)
+    if args.model:
+        check_known(given, args.features, args.signals, "add --learn, or leave out --model")
+        return always(given)
+    return always(fit(train))
+
+
+def show(name, row, rival_loss):
+    print(
+        f"{name}: the loss is {row.loss:.4f}, or {row.loss / rival_loss:.3f} times the trees'; {row.outside:.1%} "
+        f"outside the 95% interval, and {row.outside_on_busiest:.1%} on the busiest; "
+        f"the mean is {row.expected / row.came:.2f} times what came"
+    )
+
+
 def compare(args):
     (ages, horizons), given = LONG if args.long else SHORT, load_model(args.model)
+    if args.max_age < ages[0] + horizons[0]:
+        raise InputError(
+            f"--max-age must be at least {format_duration(ages[0] + horizons[0])} for any outcome to count"
+        )
     corpus = inputs.threads_from(args, given).cut(args.max_age)
+    if corpus.is_polled:  # no snapshot is as young as its post
+        ages = [age for age in ages if age]
     train, test = split(corpus, 0.6)
-    if args.learn:
-        models = learn_along(corpus, given, args.max_age, args.features, signals=args.signals)
-    else:
-        models = always(given if args.model else fit(train))
-    train, test, rows = as_observed(train), as_observed(test), []
+    models = models_for(args, given, corpus, train, test)
+    train, test = as_observed(train), as_observed(test)
     forecasts = dict(zip(ages, ours(models, test, [moments(test, age) for age in ages], horizons), strict=True))
+
+    rows, rival_losses = {}, []
     for age, (column, horizon) in product(ages, enumerate(horizons)):
         name = f"At {format_duration(age)}, for {format_duration(horizon)}"
         _, taught, outcomes = with_outcomes(train, moments(train, age), horizon)
@@ -93,20 +119,26 @@ def compare(args):
         if min(len(outcomes), len(new)) < FEWEST or is_seen.mean() < LEAST_SEEN:
             scored = f"{len(new):,} of {len(is_seen):,}"
             print(f"{name}: left out, with {len(outcomes):,} outcomes to train on and {scored} to score")
-            continue
-        means, quantiles = (part[is_seen, column] for part in forecasts[age])
-        rival = rival_quantiles(train, taught, outcomes, test, asked, args.features)
-        rows.append(measures(means, quantiles, rival, new))
-        show(name, rows[-1:])
+        elif not new.any():
+            print(f"{name}: left out, as no comment came. If threads were watched only to some age, give --max-age")
+        else:
+            means, quantiles = (part[is_seen, column] for part in forecasts[age])
+            rows[name] = measured(means, quantiles, new)
+            rival_losses.append([loss_of(one, new) for one in rival_quantiles(train, taught, outcomes, test, asked)])
     if not rows:
         raise InputError(
             f"too few threads were watched for long enough: a row needs {FEWEST} outcomes on each side of the split, "
             f"and those of {LEAST_SEEN:.0%} of its forecasts"
         )
-    show(f"All {len(rows)} rows, on {len(corpus):,} threads", rows)
+
+    of_best_size = min(np.transpose(rival_losses), key=np.mean)
+    for (name, row), rival_loss in zip(rows.items(), of_best_size, strict=True):
+        show(name, row, rival_loss)
+    overall = Row(*np.mean(list(rows.values()), axis=0))
+    show(f"All {len(rows)} rows, on {len(corpus):,} threads", overall, of_best_size.mean())
 
 
-if __name__ == "__main__":
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for add in (inputs.add_file_options, options.add_learn, options.add_max_age, options.add_features):
         add(parser)
@@ -115,6 +147,10 @@ if __name__ == "__main__":
     )
     parser.add_argument("--long", action="store_true", help="forecast 1, 7 and 30 days ahead")
     try:
-        compare(parser.parse_args())
+        compare(parser.parse_args(arguments))
     except (InputError, OSError) as error:
         raise SystemExit(f"accuracy: {error}") from None
+
+
+if __name__ == "__main__":
+    main()

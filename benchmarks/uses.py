@@ -1,8 +1,9 @@
 """Ranking and early alerts, beside a tuned rule and boosted trees: python -m benchmarks.uses EVENTS
 
 The model, the trees and the choice of rule all come from the first 60% of the threads. Each later thread that was
-watched for a day is seen at 64 ages, and all those views compete, as the threads of a busy site do. Files are read as
-`forecaster backtest` reads them. To install what this needs: pip install '.[benchmarks]'
+watched for a day is seen at 64 ages, and all those views compete, as the threads of a busy site do. The trees are tried
+in two sizes, with the hour of the day and without, and their best result on the test counts, which favours them. Files
+are read as `forecaster backtest` reads them. To install what this needs: pip install '.[benchmarks]'
 """
 
 import argparse
@@ -27,7 +28,8 @@ AGES = 120 + HOUR / 4 * np.arange(64)
 LEADING, LARGE = 0.02, 0.03  # the shares of the views that a ranking shows, and of the threads that deserve an alert
 HALF_LIVES, POST_WORTHS = HOUR * 2.0 ** np.arange(-4, 5), (0.01, 0.5, 1, 2, 4)
 GRAVITIES, HEAD_STARTS = np.arange(0.3, 2.5, 0.4), (HOUR / 4, 2 * HOUR)
-TREES = {"max_leaf_nodes": 12, "min_samples_leaf": 50, "early_stopping": False, "random_state": 0}
+# A thread gives 64 views, so a smaller leaf would learn single threads by heart.
+TREES, LEAVES = {"min_samples_leaf": 500, "early_stopping": False, "random_state": 0}, (4, 12)
 
 
 class Views:
@@ -73,9 +75,12 @@ class Views:
         return np.bincount(self.corpus.owners[is_past], weights, len(self.corpus))
 
 
-def trees(train, outcomes, loss, test, with_hour):
-    fitted = HistGradientBoostingRegressor(loss=loss, **TREES).fit(train.known_to_trees(with_hour), outcomes.ravel())
-    return fitted.predict(test.known_to_trees(with_hour)).reshape(test.counts.shape)
+def trees(train, outcomes, loss, test):
+    """What each variant of the trees expects of the test's views."""
+    for with_hour, leaves in product((False, True), LEAVES):
+        model = HistGradientBoostingRegressor(loss=loss, max_leaf_nodes=leaves, **TREES)
+        model.fit(train.known_to_trees(with_hour), outcomes.ravel())
+        yield model.predict(test.known_to_trees(with_hour)).reshape(test.counts.shape)
 
 
 def compare(corpus):
@@ -84,32 +89,42 @@ def compare(corpus):
     earlier, later = split(corpus, 0.6)
     train, test = Views(earlier), Views(later)
     target = max(np.quantile(corpus.sizes, 1 - LARGE), 4)
+    if not len(train.corpus) or not len(test.corpus):
+        raise InputError(
+            "each side of the split needs threads that were watched for a day, so give several days of posts"
+        )
     if not all((views.corpus.sizes >= target).any() for views in (train, test)):
-        raise InputError(f"each side of the split needs a thread that was watched for a day and reached {target:.0f}")
+        raise InputError(f"each side of the split needs a thread that reached {target:.0f} comments in its first day")
 
     forecasts = ours(always(fit(earlier)), test.corpus, test.moments, [HOUR, 20 * HOUR])
     means, quantiles = map(np.array, zip(*forecasts, strict=True))
     # An alert fires on a probability, so the median stands for it. The mean only breaks its ties.
     final = test.counts + quantiles[:, :, 1, SCORED.tolist().index(0.5)] + means[:, :, 1] / 1000
 
-    sizes = np.broadcast_to(np.log1p(train.corpus.sizes), train.counts.shape)
+    next_hours = trees(train, train.next_hour, "poisson", test)
+    growths = trees(train, np.log1p(train.corpus.sizes) - np.log1p(train.counts), "squared_error", test)
+    log_sizes = (np.log1p(test.counts) + growth for growth in growths)
+
     rules = list(zip(train.rules(), test.rules(), strict=True))
-    for name, measure, own, loss, outcomes in (
-        ("Ranking", Views.ranking, means[:, :, 0], "poisson", train.next_hour),
-        ("Alerts", lambda views, scores: views.alerts(scores, target), final, "squared_error", sizes),
+    for name, measure, own, by_trees in (
+        ("Ranking", Views.ranking, means[:, :, 0], next_hours),
+        ("Alerts", lambda views, scores: views.alerts(scores, target), final, log_sizes),
     ):
         rule = rules[np.argmax([measure(train, scores) for scores, _ in rules])][1]
-        # Among few threads the hour can mislead the trees, so they get the better of their results with it and without.
-        of_trees = max(measure(test, trees(train, outcomes, loss, test, with_hour)) for with_hour in (False, True))
+        of_trees = max(measure(test, scores) for scores in by_trees)
         print(f"{name}: {measure(test, own):.3f}; the rule has {measure(test, rule):.3f}, and the trees {of_trees:.3f}")
     print(f"{(test.corpus.sizes >= target).sum():,} of the {len(test.corpus):,} later threads reached {target:.0f}")
 
 
-if __name__ == "__main__":
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     inputs.add_file_options(parser)
     parser.set_defaults(features=[], signals=[])
     try:
-        compare(inputs.threads_from(parser.parse_args()).cut(DAY))
+        compare(inputs.threads_from(parser.parse_args(arguments)).cut(DAY))
     except (InputError, OSError) as error:
         raise SystemExit(f"uses: {error}") from None
+
+
+if __name__ == "__main__":
+    main()

@@ -53,6 +53,7 @@ def test_tests_mirror_the_package():
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
     assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {
         "apache_kafka",
+        "benchmarks",
         "deploy",
         "releases",
     }

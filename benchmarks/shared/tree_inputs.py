@@ -50,8 +50,10 @@ def of_feature(name, train, taught, outcomes, test, asked):
     """
     known, new, target = train.column(name)[taught, None], test.column(name)[asked, None], np.log1p(outcomes)
     if name == TITLE:
-        words, ridge = DictVectorizer(), Ridge(TITLE_PENALTY)
-        known = words.fit_transform(_word_counts(train, taught))
+        words, ridge, titles = DictVectorizer(), Ridge(TITLE_PENALTY), _word_counts(train, taught)
+        if not any(titles):
+            return np.zeros(len(taught)), np.zeros(len(asked))
+        known = words.fit_transform(titles)
         new = words.transform(_word_counts(test, asked))
         return cross_val_predict(ridge, known, target), ridge.fit(known, target).predict(new)
     if train.is_category(name):

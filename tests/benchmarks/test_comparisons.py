@@ -1,0 +1,111 @@
+"""The comparisons with boosted trees, from which the manual's accuracy tables come."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+from benchmarks import accuracy, uses
+from benchmarks.shared.forecasts import moments
+from benchmarks.shared.tree_inputs import known_to_trees, of_feature
+from forecaster.threads.gather import gather
+from forecaster.threads.polled import as_observed
+from tests.rig import T0
+from tests.sites import DAY, HOUR, site, snapshots, voted
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(events):
+        path = tmp_path / "events.jsonl"
+        names = "thread_id", "ts", "event_id", "parent_id"
+        records = ({name: getattr(event, name) for name in names} | dict(event.other or {}) for event in events)
+        path.write_text("".join(json.dumps(record) + "\n" for record in records))
+        return str(path)
+
+    return write
+
+
+@pytest.fixture(autouse=True)
+def few_rows(monkeypatch):
+    monkeypatch.setattr(accuracy, "SHORT", ([0.0, HOUR], [6 * HOUR]))
+
+
+def overall(printed):
+    """The model's loss, and that of the trees."""
+    loss, score = map(float, re.search(r"All .* loss is (\S+), or (\S+) times", printed).groups())
+    return loss, loss / score
+
+
+def telling(rng):
+    return {"quality": (quality := rng.random())}, np.exp(4 * quality - 2.5)
+
+
+def test_trees_come_close_to_a_fit_on_a_simulated_site_and_both_gain_by_a_feature(file, capsys):
+    path, losses = file(site(1000, 1, days=20, start=T0, shape=8, post=telling)), []
+    for features in ([], ["--features", "quality"]):
+        accuracy.main([path, "--max-age", "24h", *features])
+        losses.append(overall(capsys.readouterr().out))
+    (ours, trees), (ours_told, trees_told) = losses
+    assert 0.85 < ours / trees < 1.03
+    assert ours_told < 0.8 * ours
+    assert trees_told < 0.8 * trees
+
+
+@pytest.mark.parametrize("polled", [False, True])
+def test_trees_are_told_nothing_from_after_the_forecast(polled):
+    events = site(40, 2, days=2)
+    events = snapshots(events, HOUR / 2, votes=voted(events, 3)) if polled else events
+    signals = ["votes"] * polled
+    corpus = as_observed(gather(events, signals=signals))
+    threads, ages = moments(corpus, 2 * HOUR)
+    told = known_to_trees(corpus, threads, ages)
+    assert len(np.unique(told, axis=0)) > 30
+    for thread, age, row in zip(threads[:30], ages, told, strict=False):
+        until_then = [event for event in events if event.ts <= corpus.start[thread] + age + 1e-3]
+        earlier = as_observed(gather(until_then, signals=signals))
+        place = np.flatnonzero(earlier.ids == corpus.ids[thread])
+        assert known_to_trees(earlier, place, np.array([age]))[0] == pytest.approx(row, nan_ok=True)
+
+
+def test_titles_that_only_later_threads_have_tell_the_trees_nothing():
+    titled = site(20, 2, start=20 * DAY, post=lambda _: ({"title": "Why is the sky blue?"}, 1))
+    corpus = gather(site(20, 1) + titled, ["title"])
+    train, test, each = corpus.select(np.arange(20)), corpus.select(np.arange(20, 40)), np.arange(20)
+    assert not np.any(of_feature("title", train, each, train.sizes, test, each))
+
+
+def test_rows_in_which_no_comment_came_are_left_out(file, capsys, monkeypatch):
+    monkeypatch.setattr(accuracy, "LONG", ([DAY / 4, DAY], [DAY]))
+    accuracy.main([file(site(600, 3, days=30, start=T0)), "--long", "--model", "default"])
+    printed = capsys.readouterr().out
+    assert "At 1d, for 1d: left out, as no comment came" in printed
+    assert "All 1 rows" in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--model", "default"], "too few threads"),
+        (["--model", "default", "--features", "quality"], "does not know the feature quality"),
+        (["--long", "--max-age", "24h"], "--max-age must be at least 30h"),
+    ],
+)
+def test_comparison_that_cannot_be_fair_is_refused(file, options, words):
+    with pytest.raises(SystemExit, match=words):
+        accuracy.main([file(site(100, 4, start=T0, post=telling)), *options])
+
+
+def test_ranking_and_alerts_find_the_busy_threads_by_each_method(file, capsys):
+    uses.main([file(site(600, 5, days=20, start=T0, mass=20))])
+    ranking, alerts, _ = capsys.readouterr().out.splitlines()
+    assert [0.6 < float(share) <= 1 for share in re.findall(r"\d\.\d+", ranking)] == [True] * 3
+    assert [0.15 < float(precision) <= 1 for precision in re.findall(r"\d\.\d+", alerts)] == [
+        True
+    ] * 3  # 0.03 by chance
+
+
+def test_ranking_needs_days_of_posts(file):
+    with pytest.raises(SystemExit, match="several days of posts"):
+        uses.main([file(site(100, 6, days=1, start=T0))])
