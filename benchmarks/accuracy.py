@@ -104,11 +104,11 @@ def compare(args):
             f"--max-age must be at least {format_duration(ages[0] + horizons[0])} for any outcome to count"
         )
     corpus = inputs.threads_from(args, given).cut(args.max_age)
-    if corpus.is_polled:  # no snapshot is as young as its post
-        ages = [age for age in ages if age]
     train, test = split(corpus, 0.6)
     models = models_for(args, given, corpus, train, test)
     train, test = as_observed(train), as_observed(test)
+    if test.is_polled:  # no snapshot is as young as its post
+        ages = [age for age in ages if age]
     forecasts = dict(zip(ages, ours(models, test, [moments(test, age) for age in ages], horizons), strict=True))
 
     rows, rival_losses = {}, []
