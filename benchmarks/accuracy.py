@@ -2,9 +2,10 @@
 
 The last 40% of the threads are forecast, by one fit or, with --learn, by the learner. The trees are trained once, on
 all that was known before the first of those threads, with one model for each age, horizon and quantile. They see the
-model's features and signals too. Of three sizes of tree, the one that does best on the test counts, which favours them.
-Files are read as `forecaster backtest` reads them, so a table of snapshots needs
-`--fields snapshot_ts=COLUMN,thread_count=COLUMN`. To install what this needs: pip install '.[benchmarks]'
+model's features and signals too. They are tried in three sizes, with the site's level and without. The variant that
+does best on the test is reported, which favours the trees. Files are read as `forecaster backtest` reads them, so a
+table of snapshots needs `--fields snapshot_ts=COLUMN,thread_count=COLUMN`.
+To install what this needs: pip install '.[benchmarks]'
 """
 
 import argparse
@@ -17,7 +18,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.shared.forecasts import moments, ours
-from benchmarks.shared.tree_inputs import known_to_trees, of_feature
+from benchmarks.shared.tree_inputs import known_to_trees, of_feature, site_level
 from forecaster.backtesting.evaluation import BUSIEST, split
 from forecaster.cli.shared import inputs, options
 from forecaster.common.durations import DAY, HOUR, format_duration
@@ -57,17 +58,21 @@ def measured(means, quantiles, new):
     return Row(loss_of(quantiles, new), outside.mean(), outside[busiest].mean(), means.sum(), new.sum())
 
 
-def rival_quantiles(train, taught, outcomes, test, asked):
-    """For each size, train trees on the `outcomes` of the moments `taught`, and forecast the moments `asked`."""
+def rival_quantiles(site, train, taught, outcomes, test, asked):
+    """For each variant, train trees on the `outcomes` of the moments `taught`, and forecast the moments `asked`."""
     known, to_forecast = known_to_trees(train, *taught), known_to_trees(test, *asked)
     for feature in train.names:
         known_column, new_column = of_feature(feature, train, taught[0], outcomes, test, asked[0])
         known, to_forecast = np.column_stack([known, known_column]), np.column_stack([to_forecast, new_column])
     # Counts tie, and trees of a quantile learn nothing from ties. So each count gets a random fraction.
     target = np.log1p(outcomes + np.random.default_rng(0).random(len(outcomes)))
-    for leaves, trees in SIZES:
+    with_level = (
+        np.column_stack([known, site_level(site, train.start[taught[0]] + taught[1])]),
+        np.column_stack([to_forecast, site_level(site, test.start[asked[0]] + asked[1])]),
+    )
+    for (leaves, trees), (inputs_taught, inputs_asked) in product(SIZES, [(known, to_forecast), with_level]):
         regressor = partial(HistGradientBoostingRegressor, max_leaf_nodes=leaves, max_iter=trees, **TREES)
-        logs = [regressor(quantile=level).fit(known, target).predict(to_forecast) for level in SCORED]
+        logs = [regressor(quantile=level).fit(inputs_taught, target).predict(inputs_asked) for level in SCORED]
         yield np.sort(np.expm1(logs).T // 1, axis=1).clip(0)
 
 
@@ -106,7 +111,7 @@ def compare(args):
     corpus = inputs.threads_from(args, given).cut(args.max_age)
     train, test = split(corpus, 0.6)
     models = models_for(args, given, corpus, train, test)
-    train, test = as_observed(train), as_observed(test)
+    site, train, test = map(as_observed, (corpus, train, test))
     if test.is_polled:  # no snapshot is as young as its post
         ages = [age for age in ages if age]
     forecasts = dict(zip(ages, ours(models, test, [moments(test, age) for age in ages], horizons), strict=True))
@@ -124,18 +129,19 @@ def compare(args):
         else:
             means, quantiles = (part[is_seen, column] for part in forecasts[age])
             rows[name] = measured(means, quantiles, new)
-            rival_losses.append([loss_of(one, new) for one in rival_quantiles(train, taught, outcomes, test, asked)])
+            rivals = rival_quantiles(site, train, taught, outcomes, test, asked)
+            rival_losses.append([loss_of(one, new) for one in rivals])
     if not rows:
         raise InputError(
             f"too few threads were watched for long enough: a row needs {FEWEST} outcomes on each side of the split, "
             f"and those of {LEAST_SEEN:.0%} of its forecasts"
         )
 
-    of_best_size = min(np.transpose(rival_losses), key=np.mean)
-    for (name, row), rival_loss in zip(rows.items(), of_best_size, strict=True):
+    of_best_variant = min(np.transpose(rival_losses), key=np.mean)
+    for (name, row), rival_loss in zip(rows.items(), of_best_variant, strict=True):
         show(name, row, rival_loss)
     overall = Row(*np.mean(list(rows.values()), axis=0))
-    show(f"All {len(rows)} rows, on {len(corpus):,} threads", overall, of_best_size.mean())
+    show(f"All {len(rows)} rows, on {len(corpus):,} threads", overall, of_best_variant.mean())
 
 
 def main(arguments=None):

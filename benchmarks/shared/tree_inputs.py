@@ -12,6 +12,7 @@ from forecaster.threads.kinds import DIRECT
 from forecaster.threads.readings.table import AGE, TOTAL
 
 TITLE_PENALTY = 100.0  # of the ridge regression on a title's words
+LEVEL_THREADS = 200
 
 
 def known_to_trees(corpus, threads, ages):
@@ -40,6 +41,16 @@ def of_readings(readings, threads, ages):
         span = np.maximum(ages - known.last(AGE, back=back), 60)
         columns += [span, (total - known.last(TOTAL, back=back)) / span]
     return np.column_stack(columns)
+
+
+def site_level(corpus, times):
+    """At each time, the mean log size at one day of the latest threads that were a day old by then."""
+    threads = np.flatnonzero(corpus.appeared <= DAY)
+    sizes = corpus.counts(threads, corpus.last_seen(threads, np.full(len(threads), DAY)))
+    sums = np.append(0, np.log1p(sizes).cumsum())
+    end = corpus.start[threads].searchsorted(times - DAY, "right")
+    first = np.maximum(end - LEVEL_THREADS, 0)
+    return (sums[end] - sums[first]) / np.maximum(end - first, 1)
 
 
 def of_feature(name, train, taught, outcomes, test, asked):

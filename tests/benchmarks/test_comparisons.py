@@ -8,11 +8,11 @@ import pytest
 
 from benchmarks import accuracy, uses
 from benchmarks.shared.forecasts import moments
-from benchmarks.shared.tree_inputs import known_to_trees, of_feature
+from benchmarks.shared.tree_inputs import known_to_trees, of_feature, site_level
 from forecaster.threads.gather import gather
 from forecaster.threads.polled import as_observed
 from tests.rig import T0
-from tests.sites import DAY, HOUR, site, snapshots, voted
+from tests.sites import DAY, HOUR, by_time, site, snapshots, voted
 
 
 @pytest.fixture
@@ -67,6 +67,19 @@ def test_trees_are_told_nothing_from_after_the_forecast(polled):
         earlier = as_observed(gather(until_then, signals=signals))
         place = np.flatnonzero(earlier.ids == corpus.ids[thread])
         assert known_to_trees(earlier, place, np.array([age]))[0] == pytest.approx(row, nan_ok=True)
+
+
+@pytest.mark.parametrize("polled", [False, True])
+def test_site_level_follows_a_rise_a_day_late_and_never_looks_ahead(polled):
+    events = by_time(site(300, 1, days=6) + site(300, 2, days=6, start=6 * DAY, mass=40))
+    events = snapshots(events, 3 * HOUR, 2 * DAY) if polled else events
+    times = DAY * np.array([6, 6.9, 11.5])
+    before, just_after, after = levels = site_level(as_observed(gather(events)), times)
+    assert just_after == pytest.approx(before, abs=0.2)
+    assert after > before + 1
+    for time, level in zip(times, levels, strict=True):
+        earlier = as_observed(gather(event for event in events if event.ts <= time))
+        assert site_level(earlier, np.array([time])) == pytest.approx([level])
 
 
 def test_titles_that_only_later_threads_have_tell_the_trees_nothing():
