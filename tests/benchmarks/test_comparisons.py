@@ -9,6 +9,8 @@ import pytest
 from benchmarks import accuracy, uses
 from benchmarks.shared.forecasts import moments
 from benchmarks.shared.tree_inputs import known_to_trees, of_feature, site_level
+from forecaster.events import Event
+from forecaster.model.modelfile import load_model
 from forecaster.threads.gather import gather
 from forecaster.threads.polled import as_observed
 from tests.rig import T0
@@ -89,6 +91,73 @@ def test_titles_that_only_later_threads_have_tell_the_trees_nothing():
     assert not np.any(of_feature("title", train, each, train.sizes, test, each))
 
 
+@pytest.mark.parametrize("name", ["author", "title"])
+def test_category_or_title_tells_the_trees_what_it_came_with_in_training(name):
+    def post(rng):
+        return ({name: "popular"}, 5) if rng.random() < 0.5 else ({name: "dull"}, 0.2)
+
+    corpus = gather(site(400, 1, post=post), [name])
+    train, test, each = corpus.select(np.arange(200)), corpus.select(np.arange(200, 400)), np.arange(200)
+    _, told = of_feature(name, train, each, train.sizes, test, each)
+    assert np.corrcoef(told.ravel(), np.log1p(test.sizes))[0, 1] > 0.7
+
+
+def test_measures_of_a_row():
+    means, new = np.arange(40.0), np.array([0, 0, 9] + [3] * 36 + [9])
+    row = accuracy.measured(means, np.tile([1, 2, 3, 3, 3, 3, 3, 4, 5], (40, 1)), new)
+    assert row[1:] == (4 / 40, 1 / 2, 780, 126)
+
+
+@pytest.mark.parametrize("benchmark", [accuracy, uses])
+def test_model_is_fitted_on_nothing_from_after_the_split(benchmark, file, monkeypatch):
+    events, fitted = site(600, 5, days=20, start=T0, mass=20), []
+    monkeypatch.setattr(benchmark, "fit", lambda corpus: fitted.append(corpus) or load_model())
+    benchmark.main([file(events)])
+    [corpus] = fitted
+    assert len(corpus) == 360
+    assert (corpus.start + corpus.watched).max() == pytest.approx(gather(events).start[360], abs=1e-3)
+
+
+def test_trees_are_reported_at_their_best(file, capsys, monkeypatch):
+    path, losses = file(site(600, 5, days=20, start=T0)), []
+    for sizes in ([(2, 1)], [(4, 60)], [(2, 1), (4, 60)]):
+        monkeypatch.setattr(accuracy, "SIZES", sizes)
+        accuracy.main([path, "--model", "default"])
+        losses.append(overall(capsys.readouterr().out)[1])
+    assert losses[0] > losses[1] == losses[2]
+
+
+def test_learner_is_scored_on_snapshots_and_beats_the_model_that_it_starts_from(tmp_path, capsys):
+    polled = snapshots(site(700, 7, days=14, start=T0, mass=30, shape=8, pace=2), HOUR / 2, 9 * HOUR)
+    rows = (f"{one.thread_id},{one.thread_ts},{one.ts},{one.thread_count}\n" for one in polled)
+    (path := tmp_path / "snapshots.csv").write_text("thread_id,thread_ts,ts,comments\n" + "".join(rows))
+    losses = []
+    for options in (["--model", "default"], ["--learn"]):
+        accuracy.main([str(path), "--fields", "snapshot_ts=ts,thread_count=comments", *options])
+        printed = capsys.readouterr().out
+        assert "At 0s" not in printed
+        losses.append(overall(printed)[0])
+    assert losses[1] < 0.9 * losses[0]
+
+
+def test_rules_see_nothing_from_after_a_view():
+    events = site(30, 8, days=9, mass=20)
+    posts = {event.thread_id: event.ts for event in events if not event.parent_id}
+    early = [event for event in events if event.ts - posts[event.thread_id] <= uses.AGES[8]]
+    whole, cut = (uses.Views(gather([*some, Event("last", 20 * DAY, "last")])) for some in (events, early))
+    for of_whole, of_cut in zip(whole.rules(), cut.rules(), strict=True):
+        assert of_whole[:9] == pytest.approx(of_cut[:9])
+        assert of_whole[9:].sum() > of_cut[9:].sum()
+
+
+def test_alert_earns_nothing_once_its_thread_has_half_the_target():
+    views = uses.Views(gather(site(100, 8, days=30, mass=20)))
+    target = np.quantile(views.corpus.sizes, 0.9)
+    is_large = np.broadcast_to(views.corpus.sizes >= target, views.counts.shape)
+    assert views.alerts(1.0 * is_large, target) == 1
+    assert views.alerts(1.0 * is_large * (2 * views.counts >= target), target) == pytest.approx(is_large.mean())
+
+
 def test_rows_in_which_no_comment_came_are_left_out(file, capsys, monkeypatch):
     monkeypatch.setattr(accuracy, "LONG", ([DAY / 4, DAY], [DAY]))
     accuracy.main([file(site(600, 3, days=30, start=T0)), "--long", "--model", "default"])
@@ -113,8 +182,8 @@ def test_comparison_that_cannot_be_fair_is_refused(file, options, words):
 def test_ranking_and_alerts_find_the_busy_threads_by_each_method(file, capsys):
     uses.main([file(site(600, 5, days=20, start=T0, mass=20))])
     ranking, alerts, _ = capsys.readouterr().out.splitlines()
-    assert [0.6 < float(share) <= 1 for share in re.findall(r"\d\.\d+", ranking)] == [True] * 3
-    assert [0.15 < float(precision) <= 1 for precision in re.findall(r"\d\.\d+", alerts)] == [
+    assert [0.6 < float(share) < 0.99 for share in re.findall(r"\d\.\d+", ranking)] == [True] * 3
+    assert [0.15 < float(precision) < 0.99 for precision in re.findall(r"\d\.\d+", alerts)] == [
         True
     ] * 3  # 0.03 by chance
 
