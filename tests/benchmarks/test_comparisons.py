@@ -1,6 +1,5 @@
 """The comparisons with boosted trees, from which the manual's accuracy tables come."""
 
-import json
 import re
 
 import numpy as np
@@ -13,20 +12,13 @@ from forecaster.events import Event
 from forecaster.model.modelfile import load_model
 from forecaster.threads.gather import gather
 from forecaster.threads.polled import as_observed
-from tests.rig import T0
+from tests.rig import T0, write_events
 from tests.sites import DAY, HOUR, by_time, site, snapshots, voted
 
 
 @pytest.fixture
 def file(tmp_path):
-    def write(events):
-        path = tmp_path / "events.jsonl"
-        names = "thread_id", "ts", "event_id", "parent_id"
-        records = ({name: getattr(event, name) for name in names} | dict(event.other or {}) for event in events)
-        path.write_text("".join(json.dumps(record) + "\n" for record in records))
-        return str(path)
-
-    return write
+    return lambda events: str(write_events(tmp_path / "events.jsonl", events))
 
 
 @pytest.fixture(autouse=True)
@@ -182,10 +174,9 @@ def test_comparison_that_cannot_be_fair_is_refused(file, options, words):
 def test_ranking_and_alerts_find_the_busy_threads_by_each_method(file, capsys):
     uses.main([file(site(600, 5, days=20, start=T0, mass=20))])
     ranking, alerts, _ = capsys.readouterr().out.splitlines()
-    assert [0.6 < float(share) < 0.99 for share in re.findall(r"\d\.\d+", ranking)] == [True] * 3
-    assert [0.15 < float(precision) < 0.99 for precision in re.findall(r"\d\.\d+", alerts)] == [
-        True
-    ] * 3  # 0.03 by chance
+    shares, precisions = (map(float, re.findall(r"\d\.\d+", line)) for line in (ranking, alerts))
+    assert [0.6 < share < 0.99 for share in shares] == [True] * 3
+    assert [0.15 < precision < 0.99 for precision in precisions] == [True] * 3  # 0.03 by chance
 
 
 def test_ranking_needs_days_of_posts(file):
