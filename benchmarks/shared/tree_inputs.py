@@ -1,5 +1,7 @@
 """What the boosted trees are told about a thread, at some age. None of it comes from after that age."""
 
+from itertools import pairwise
+
 import numpy as np
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.linear_model import Ridge
@@ -8,6 +10,7 @@ from sklearn.preprocessing import TargetEncoder
 
 from forecaster.common.durations import DAY
 from forecaster.events.event import TITLE
+from forecaster.model.fitted.word_effects import concatenated
 from forecaster.threads.kinds import DIRECT
 from forecaster.threads.readings.table import AGE, TOTAL
 
@@ -74,4 +77,5 @@ def of_feature(name, train, taught, outcomes, test, asked):
 
 
 def _word_counts(corpus, threads):
-    return [dict.fromkeys(np.frombuffer(words, "<u2").tolist(), 1) for words in corpus.words_of(threads)]
+    hashes, edges = concatenated(corpus.words_of(threads))
+    return [dict.fromkeys(hashes[first:end].tolist(), 1) for first, end in pairwise(edges)]
